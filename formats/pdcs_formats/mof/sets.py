@@ -1,0 +1,18 @@
+"""MathOptFormat's names for the cones."""
+
+from pdcs.cones import Kind
+
+CONE_SETS = {
+    "SecondOrderCone": Kind.SECOND_ORDER,
+    "RotatedSecondOrderCone": Kind.ROTATED,
+    "ExponentialCone": Kind.EXPONENTIAL,
+    "DualExponentialCone": Kind.DUAL_EXPONENTIAL,
+    "PowerCone": Kind.POWER,
+    "DualPowerCone": Kind.DUAL_POWER,
+    "ScaledPositiveSemidefiniteConeTriangle": Kind.SEMIDEFINITE,
+}
+# The format has no power cone but the three-dimensional one; others get a set of our own.
+GENERAL_POWER_SETS = {"pdcs.GeneralPowerCone": Kind.POWER, "pdcs.GeneralDualPowerCone": Kind.DUAL_POWER}
+EXTENSION = "pdcs"  # the key, on the model or a constraint, of what the format has no place for
+EXTENSION_VERSION = 1
+UNLIMITED = 1.7976931348623157e308  # JSON has no infinity, and a semi-continuous set needs both ends

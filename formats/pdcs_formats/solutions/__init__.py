@@ -1,0 +1,1 @@
+"""Solutions in the terms of their files: writing, reading and checking them."""

@@ -1,0 +1,52 @@
+"""A first-order solver for large conic programs. Exports load on first use, so importing this is instant."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from pdcs.cones import Cone
+    from pdcs.errors import CheckpointError, DeviceUnavailableError, OptionError, ProblemError
+    from pdcs.note import rpdhg_solve
+    from pdcs.problem import Problem
+    from pdcs.result import Progress, Result
+    from pdcs.settings import Settings
+    from pdcs.solver import solve
+    from pdcs.status import Status
+
+__all__ = [
+    "CheckpointError",
+    "Cone",
+    "DeviceUnavailableError",
+    "OptionError",
+    "Problem",
+    "ProblemError",
+    "Progress",
+    "Result",
+    "Settings",
+    "Status",
+    "rpdhg_solve",
+    "solve",
+]
+
+_HOMES = {
+    "Cone": "cones",
+    "Problem": "problem",
+    "Progress": "result",
+    "Result": "result",
+    "Settings": "settings",
+    "Status": "status",
+    "rpdhg_solve": "note",
+    "solve": "solver",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'pdcs' has no attribute {name!r}")
+    return getattr(import_module(f"pdcs.{_HOMES.get(name, 'errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

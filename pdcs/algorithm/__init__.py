@@ -1,0 +1,1 @@
+"""The decisions of restarted PDHG. The arithmetic is behind `backends.engine`."""

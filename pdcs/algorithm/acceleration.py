@@ -1,0 +1,65 @@
+"""Anderson acceleration (type II) of the map from one check to the next."""
+
+import math
+
+import numpy as np
+
+from pdcs.algorithm.state import State
+from pdcs.backends.engine import Engine
+from pdcs.backends.launch import DeviceArray, Stages, even_chunks
+from pdcs.backends.workspace import Point
+
+_REGULARISATION = 1e-8
+_HISTORY_BYTES = 1 << 30
+
+
+def affordable_memory(wanted: int, length: int) -> int:
+    """Huge problems keep fewer moves, and none if fewer than three would fit."""
+    memory = min(wanted, _HISTORY_BYTES // (16 * length) - 1)
+    return memory if memory >= min(wanted, 3) else 0
+
+
+class Anderson:
+    def __init__(self, engine: Engine, memory: int, state: State) -> None:
+        self._engine, self._state, self._slots = engine, state, memory + 1
+        space, length = engine.space, engine.space.length
+        self._start = space.device.zeros(length)
+        self._points, self._moves = (space.device.zeros(self._slots * length) for _ in range(2))
+        self._sources = [self._points[slot * length : (slot + 1) * length] for slot in range(self._slots)]
+        self._controls, self._products = space.slot("history", 3), space.slot("history products", self._slots)
+        self.gram = np.zeros((self._slots, self._slots))
+
+    @property
+    def lasting_arrays(self) -> list[DeviceArray]:
+        return [self._start, self._points, self._moves]
+
+    def mark_start(self) -> None:
+        space = self._engine.space
+        space.run("mark start", lambda: space.blend(self._start, (1, self._engine.current.z)))
+
+    def _remember(self) -> Stages:
+        space = self._engine.space
+        arguments = {"start": self._start, "point": self._engine.current.z, "points": self._points, "moves": self._moves}
+        arguments |= {"length": space.length, "dual_from": space.columns.length, "slots": self._slots}
+        chunks = even_chunks(0, space.length, space.device.tuning)
+        return space.reducing("Remember", chunks, arguments | {"controls": self._controls.device}, self._products, self._slots)
+
+    def extrapolate(self) -> Point | None:
+        """Records the move since `mark_start`. Then mixes the moves' ends as best cancels the moves."""
+        slot, used = self._state.history % self._slots, min(self._state.history + 1, self._slots)
+        self._state.history += 1
+        self._controls.host[:] = slot, used, math.sqrt(self._engine.weight)
+        self._engine.space.run("remember", self._remember)
+        self.gram[slot] = self.gram[:, slot] = self._products.host
+        newest = self.gram[slot, slot]
+        if used < 2 or not 0 < newest < math.inf:
+            return None
+        system = self.gram[:used, :used] / newest
+        system.flat[:: used + 1] *= 1 + _REGULARISATION
+        coefficients = np.zeros(self._slots)
+        try:
+            coefficients[:used] = np.linalg.solve(system, np.ones(used))
+        except np.linalg.LinAlgError:
+            return None
+        total = coefficients.sum()
+        return self._engine.form_spare("anderson", self._sources, coefficients / total) if 0 < total < math.inf else None

@@ -1,0 +1,44 @@
+"""The note's two restart measures: the normalized duality gap and the weighted KKT error."""
+
+import math
+
+from pdcs.algorithm.step_size import movement
+from pdcs.backends.engine import Engine, Move
+from pdcs.backends.workspace import Point
+
+_MOST_DOUBLINGS = 60
+_MOST_HALVINGS = 60
+_BISECTION_TOLERANCE = 1e-6  # relative to t
+
+
+def n_norm(engine: Engine, move: Move) -> float:
+    """|dz|_N^2 = |dx|^2 / tau + |dy|^2 / sigma"""
+    return math.sqrt(movement(move, engine.weight) / engine.step)
+
+
+def normalized_gap(engine: Engine, point: Point, radius: float) -> float | None:
+    """rho^N(radius; point) by bisection on t, or None where rounding or a zero radius leaves no value."""
+    if not 0 < radius < math.inf:
+        return None
+    left, right = 0.0, 1.0
+    for _ in range(_MOST_DOUBLINGS):
+        move, gain = engine.gap_along(point, right)
+        if n_norm(engine, move) > radius:
+            break
+        left, right = right, 2 * right
+    else:  # the maximiser lies inside the ball
+        right = left
+    for _ in range(_MOST_HALVINGS):
+        if right - left <= _BISECTION_TOLERANCE * right:
+            break
+        middle = (left + right) / 2
+        move, gain = engine.gap_along(point, middle)
+        left, right = (middle, right) if n_norm(engine, move) < radius else (left, middle)
+    return gain / radius if 0 <= gain < math.inf else None
+
+
+def kkt_error(engine: Engine, point: Point) -> float:
+    """sqrt(omega^2 |primal residual|^2 + |dual residual|^2 / omega^2 + gap^2), on the working problem."""
+    measures, weight = engine.measure(point, original_units=False), engine.weight
+    primal, dual = math.sqrt(measures.primal_squares), math.sqrt(measures.dual_squares)
+    return math.hypot(weight * primal, dual / weight, measures.objective - measures.dual_objective)

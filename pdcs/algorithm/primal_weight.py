@@ -1,0 +1,42 @@
+"""The primal weight omega: tau = eta / omega and sigma = eta * omega."""
+
+import math
+
+from pdcs.backends.engine import Move
+from pdcs.verdict import Triple
+
+SMOOTHING = 0.5  # the note's theta
+_NOTE_FLOOR = 1e-10
+_NOTE_RANGE = 1e5
+_WIDEST_RANGE = 1e40  # around the first weight; only keeps the steps finite
+
+
+def initial_weight(rule: str, cost_norm: float, side_norm: float) -> float:
+    if rule != "note":
+        return (1 + cost_norm) / (1 + side_norm)
+    return cost_norm / side_norm if min(cost_norm, side_norm) > _NOTE_FLOOR else 1.0
+
+
+def _smoothed(weight: float, primal_distance: float, dual_distance: float) -> float:
+    return math.exp(SMOOTHING * (math.log(dual_distance) - math.log(primal_distance)) + (1 - SMOOTHING) * math.log(weight))
+
+
+def note_update(weight: float, initial: float, moved: Move) -> float:
+    primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
+    if min(primal, dual) > _NOTE_FLOOR:
+        weight = _smoothed(weight, primal, dual)
+    return weight if 1 / _NOTE_RANGE <= weight <= _NOTE_RANGE else initial
+
+
+def guarded_update(weight: float, initial: float, moved: Move, errors: Triple) -> float:
+    """The note's update, which may not favour the side whose residual is far ahead already."""
+    primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
+    if primal > 0 and dual > 0:
+        proposed = min(max(_smoothed(weight, primal, dual), weight / 100), weight * 100)
+    else:  # one side stands still, so the other can take longer steps
+        proposed = weight * (4.0 if dual > 0 else 0.25 if primal > 0 else 1.0)
+    if errors.primal > 10 * errors.dual and errors.primal > 0.3 * errors.gap:
+        proposed = max(proposed, weight * (1.3 if errors.primal > 100 * errors.dual else 1.0))
+    elif errors.dual > 10 * errors.primal and errors.dual > 0.3 * errors.gap:
+        proposed = min(proposed, weight / (1.3 if errors.dual > 100 * errors.primal else 1.0))
+    return min(max(proposed, initial / _WIDEST_RANGE), initial * _WIDEST_RANGE)

@@ -1,0 +1,104 @@
+"""Array types, and small operations that several modules need."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from pdcs import _native
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = Any  # a scipy.sparse.csr_array, unless said otherwise
+
+
+def largest(values: Floats) -> float:
+    """The infinity norm; NaN if any value is."""
+    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+def dot(left: Floats, right: Floats) -> float:
+    """An inner product that avoids BLAS, whose sums depend on its thread count."""
+    return float((left * right).sum())
+
+
+def finite_or_zero(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def starts_of(sizes: Integers) -> Integers:
+    """Where each of some consecutive blocks starts, then where the last ends."""
+    starts = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def ranks_within(sizes: Integers) -> Integers:
+    """0, 1, ..., size - 1 for each size in turn."""
+    starts = starts_of(sizes)
+    return np.arange(starts[-1]) - np.repeat(starts[:-1], sizes)
+
+
+def ranges(starts: Integers, sizes: Integers) -> Integers:
+    """start, start + 1, ..., start + size - 1 for each block in turn."""
+    return np.repeat(starts, sizes) + ranks_within(sizes)
+
+
+def first_of_each(groups: Integers, ranking: Any) -> Integers:
+    """For each distinct group, the index of its entry that ranks lowest."""
+    order = np.lexsort((ranking, groups))
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = groups[order][1:] != groups[order][:-1]
+    return order[is_first]
+
+
+def sparse_from(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Sparse:
+    """A CSR matrix with narrow indices where they fit. Repeated entries add up, and zeros are dropped."""
+    index = np.int32 if max(*shape, len(values)) < 2**31 else np.int64
+    entries = (np.asarray(values, float), (np.asarray(rows, index), np.asarray(columns, index)))
+    matrix = sp.csr_array(entries, shape=shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def selection(columns: Integers, width: int) -> Sparse:
+    """The matrix whose rows pick out these columns."""
+    return sparse_from(np.ones(len(columns)), np.arange(len(columns)), columns, (len(columns), width))
+
+
+def stack_rows(blocks: list[Sparse]) -> Sparse:
+    return sp.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
+
+
+def row_lengths(matrix: Sparse) -> Integers:
+    return np.diff(matrix.indptr).astype(np.int64)
+
+
+def column_lengths(matrix: Sparse) -> Integers:
+    lengths = np.zeros(matrix.shape[1], np.int64)
+    piece = max(1 << 22, 4 * len(lengths))  # bincount copies its input to 64 bits
+    for start in range(0, matrix.nnz, piece):
+        lengths += np.bincount(matrix.indices[start : start + piece], minlength=len(lengths))
+    return lengths
+
+
+def fold_magnitudes(
+    matrix: Sparse, how: str, row_scale: Floats | None = None, column_scale: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The "largest", "smallest" or "sum" of |row_scale_i a_ij column_scale_j| in each row, and in each column."""
+    rows, columns = matrix.shape
+    start = np.inf if how == "smallest" else 0.0
+    of_row, of_column = np.full(rows, start), np.full(columns, start)
+    row_scale = np.ones(rows) if row_scale is None else np.ascontiguousarray(row_scale)
+    column_scale = np.ones(columns) if column_scale is None else np.ascontiguousarray(column_scale)
+    _native.fold_magnitudes(matrix.indptr, matrix.indices, matrix.data, row_scale, column_scale, how, of_row, of_column)
+    return of_row, of_column
+
+
+def range_over_box(matrix: Sparse, lower: Floats, upper: Floats, transposed: bool = False) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each entry of matrix @ v, or of its transpose's, for v in the box."""
+    least, greatest = np.zeros((2, matrix.shape[transposed]))
+    _native.range_over_box(matrix.indptr, matrix.indices, matrix.data, lower, upper, transposed, least, greatest)
+    return least, greatest

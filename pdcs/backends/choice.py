@@ -1,0 +1,44 @@
+"""Which device a solve runs on."""
+
+from collections.abc import Callable
+
+from pdcs.backends.cpu import CpuDevice, thread_count
+from pdcs.backends.launch import Device
+from pdcs.cones import Kind
+from pdcs.errors import DeviceUnavailableError
+from pdcs.problem import Form
+from pdcs.settings import Settings
+
+
+def _work(form: Form) -> int:
+    """Half an iteration's cost, in nonzeros."""
+    work = form.G.nnz + 2 * sum(form.G.shape) + (0 if form.Q is None else form.Q.nnz // 2)
+    for cones in (form.rows.cones, form.columns.cones):
+        work += 10 * int(cones.sizes[cones.kinds > Kind.ROTATED].sum())
+    return int(work)
+
+
+def resolve_device(name: str, notice: Callable[[str], None]) -> str:
+    """`cpu` or `cuda:N`. Only `auto` falls back."""
+    if name == "cpu":
+        return name
+    from pdcs.backends.cuda_runtime import require_gpu
+
+    try:
+        return f"cuda:{require_gpu(int(name.partition(':')[2] or 0))}"
+    except DeviceUnavailableError as error:
+        if name != "auto":
+            raise
+        notice(f"using the CPU, as no GPU is available: {error}")
+        return "cpu"
+
+
+def open_device(settings: Settings, notice: Callable[[str], None]) -> Callable[[Form], Device]:
+    """Fails at once if the device is missing. What it returns sets the device up for a working problem."""
+    name = resolve_device(settings.device, notice)
+    if name == "cpu":
+        return lambda form: CpuDevice(thread_count(settings.threads, _work(form)))
+    from pdcs.backends.cuda import CudaDevice
+    from pdcs.memory import working_bytes
+
+    return lambda form: CudaDevice(int(name.partition(":")[2]), notice, working_bytes(form, settings))

@@ -1,0 +1,162 @@
+"""The working problem on a device, and the programs that its operations are built from."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdcs.arrays import Floats, Integers, column_lengths, fold_magnitudes, row_lengths
+from pdcs.backends.launch import Device, DeviceArray, Launch, Stages, even_chunks, padded, together
+from pdcs.backends.side import Side
+from pdcs.backends.sliced import Axis, SlicedMatrix
+from pdcs.problem import Form
+from pdcs.scaling import Scaling
+
+# The fields of Controls in kernels/line_search.h.
+TAU, SIGMA, STEP, WEIGHT, REFLECTION, TRIALS, EPOCH_STEPS, MEAN_WEIGHT = range(8)
+_SCALAR_COUNT = 1024
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A few of the shared scalars, as the host and as the device sees them."""
+
+    host: Floats
+    device: DeviceArray
+
+    def __getitem__(self, start: int) -> DeviceArray:
+        return self.device[start:]
+
+
+class Point:
+    """z = (x, y), and room for its products, in one vector so that a linear combination keeps them valid."""
+
+    def __init__(self, name: str, space: "Workspace") -> None:
+        n, m = space.columns.length, space.rows.length
+        self.name = name
+        self.all = space.device.zeros(2 * (n + m) + (n if space.quadratic else 0))
+        self.z, self.x, self.y = self.all[: n + m], self.all[:n], self.all[n : n + m]
+        self.pull, self.activity = self.all[n + m : 2 * n + m], self.all[2 * n + m : 2 * (n + m)]  # G'y and Gx
+        self.curvature = self.all[2 * (n + m) :] if space.quadratic else None  # Qx
+
+
+class Workspace:
+    def __init__(self, device: Device, form: Form, scaling: Scaling) -> None:
+        self.device = device
+        self.columns = Side(device, form.columns, scaling.columns, column_lengths(form.G), is_rows=False)
+        self.rows = Side(device, form.rows, scaling.rows, row_lengths(form.G), is_rows=True)
+        self.length = self.columns.length + self.rows.length
+        self.matrix = SlicedMatrix(device, form.G, self.rows.axis, self.columns.axis)
+        self.transpose = SlicedMatrix(device, form.G, self.rows.axis, self.columns.axis, transposed=True)
+        self.cost = device.upload(self.columns.axis.layout.spread(form.c * scaling.columns))
+        self.quadratic: SlicedMatrix | None = None
+        self.damping: DeviceArray | None = None
+        if form.Q is not None:
+            axis = Axis(self.columns.axis.layout, scaling.columns, row_lengths(form.Q))
+            self.quadratic = SlicedMatrix(device, form.Q, axis, axis)
+            self.damping = device.upload(axis.layout.spread(_diagonal_majorant(form, scaling.columns)))
+        self._scalars = Slot(*device.scalars(_SCALAR_COUNT))
+        self._slots: dict[Hashable, Slot] = {}
+        self._used_scalars = 0
+        self._programs: dict[Hashable, Any] = {}
+        self.controls = self.slot("controls", 8)
+
+    def slot(self, key: Hashable, width: int) -> Slot:
+        if key not in self._slots:
+            place = slice(self._used_scalars, self._used_scalars + width)
+            self._used_scalars += padded(width)  # a cache line each, as threads write them
+            assert self._used_scalars <= _SCALAR_COUNT
+            self._slots[key] = Slot(self._scalars.host[place], self._scalars.device[place])
+        return self._slots[key]
+
+    def run(self, key: Hashable, build: Callable[[], Stages], repeats: int = 1, seconds: float = 1.0) -> int:
+        """Runs the program of this key, building it the first time."""
+        program = self._programs.get(key)
+        if program is None:
+            program = self._programs[key] = self.device.prepare(build())
+        return self.device.run(program, repeats, seconds)
+
+    def combine(self, output: DeviceArray, sources: Sequence[DeviceArray], coefficients: DeviceArray) -> Stages:
+        addresses = self.device.upload(np.array([self.device.address(each) for each in sources], np.uint64).view(np.int64))
+        arguments = {"sources": addresses, "coefficients": coefficients, "count": len(sources), "output": output}
+        return [[Launch("Combine", even_chunks(0, len(output), self.device.tuning, 2), arguments)]]
+
+    def blend(self, output: DeviceArray, *terms: tuple[float, DeviceArray]) -> Stages:
+        """A combination with fixed coefficients. With no terms it clears the output."""
+        coefficients = self.device.upload(np.array([*(factor for factor, _ in terms), 0.0]))
+        return self.combine(output, [*(source for _, source in terms), output], coefficients)
+
+    def reducing(self, kernel: str, chunks: Integers, arguments: dict[str, Any], results: Slot, sums: int) -> Stages:
+        """A kernel with results: the first `sums` of them are sums, the others maxima."""
+        count, width = len(chunks) - 1, len(results.host)
+        partials = self.device.zeros(count * width)
+        fold = {"partials": partials, "count": count, "sums": sums, "results": results.device}
+        return [[Launch(kernel, chunks, arguments, partials)], [Launch("Reduce", np.arange(width + 1), fold)]]
+
+    def confine(self, point: Point, is_ray: bool = False) -> Stages:
+        return together(self.columns.confine(point.x, is_ray), self.rows.confine(point.y, is_ray))
+
+    def primal_products(self, point: Point) -> Stages:
+        curvature = self.quadratic.multiply(point.x, point.curvature) if self.quadratic else []
+        return together(self.matrix.multiply(point.x, point.activity), curvature)
+
+    def products(self, point: Point) -> Stages:
+        return together(self.primal_products(point), self.transpose.multiply(point.y, point.pull))
+
+    def primal_trial(self, point: Point, hat: Point, tau: DeviceArray) -> Stages:
+        arguments = {"bounds": self.columns.sides, "x": point.x, "cost": self.cost, "curvature": point.curvature}
+        arguments |= {"pull": point.pull, "damping": self.damping, "step": tau, "hat": hat.x}
+        return [[Launch("PrimalTrial", self.columns.everywhere, arguments)], *self.columns.projector.stages(hat.x)]
+
+    def dual_trial(self, point: Point, hat: Point, sigma: DeviceArray, new_activity: DeviceArray) -> Stages:
+        arguments = {"sides": self.rows.sides, "y": point.y, "activity": point.activity, "new_activity": new_activity}
+        launch = Launch("DualTrial", self.rows.everywhere, {**arguments, "step": sigma, "hat": hat.y})
+        return [[launch], *self.rows.projector.stages(hat.y)]
+
+    def trial_step(self, point: Point, hat: Point) -> Stages:
+        """One PDHG step from a point whose products are stored. Leaves G xhat and Q xhat, but not G'yhat."""
+        return [
+            *self.primal_trial(point, hat, self.controls[TAU]),
+            *self.primal_products(hat),
+            *self.dual_trial(point, hat, self.controls[SIGMA], hat.activity),
+        ]
+
+    def difference(self, start: Point, end: Point, primal: Slot, dual: Slot) -> Stages:
+        """|dx|^2 and dx'Q dx into `primal`; |dy|^2 and dy'G dx into `dual`."""
+        of_x = {"start": start.x, "end": end.x, "start_image": start.curvature, "end_image": end.curvature}
+        of_y = {"start": start.y, "end": end.y, "start_image": start.activity, "end_image": end.activity}
+        return together(
+            self.reducing("Difference", self.columns.everywhere, of_x, primal, 2),
+            self.reducing("Difference", self.rows.everywhere, of_y, dual, 2),
+        )
+
+    def measure(self, point: Point, columns: Slot, rows: Slot, original_units: bool, is_ray: bool = False) -> Stages:
+        """The results of MeasureColumns and MeasureRows, for a point whose products are stored."""
+
+        def of_side(side: Side, vector: DeviceArray, image: DeviceArray, **objective: Any) -> tuple[Stages, Any]:
+            measured = {"sides": side.sides, "point": vector, "image": image, "cone_residual": side.cone_residual}
+            arguments = {"measured": {**measured, "units": side.units if original_units else None, "is_ray": is_ray}}
+            slack = Launch("ConeSlack", side.over_cones, arguments | objective)
+            return [[slack], *side.residual_projectors[original_units].stages(side.cone_residual)], arguments | objective
+
+        column_cones, of_columns = of_side(self.columns, point.x, point.pull, cost=self.cost, curvature=point.curvature)
+        row_cones, of_rows = of_side(self.rows, point.y, point.activity)
+        return together(column_cones, row_cones) + together(
+            self.reducing("MeasureColumns", self.columns.everywhere, of_columns, columns, 6),
+            self.reducing("MeasureRows", self.rows.everywhere, of_rows, rows, 3),
+        )
+
+
+def _diagonal_majorant(form: Form, scale: Floats) -> Floats:
+    """A diagonal D with D - Q semidefinite, and constant on each cone so that projections stay Euclidean.
+
+    The primal step is then an exact proximal step in the metric 1 / tau + D - Q.
+    """
+    assert form.Q is not None
+    diagonal = form.Q.diagonal()
+    balance = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    majorant: Floats = fold_magnitudes(form.Q, "sum", 1 / balance, balance)[0] * scale**2
+    cones = form.columns.cones
+    majorant[cones.members] = cones.per_cone(np.maximum, majorant[cones.members])[cones.owners]
+    return majorant

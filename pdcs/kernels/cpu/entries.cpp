@@ -1,0 +1,36 @@
+// The CPU entry points. Compiled once for each instruction set, each time into a namespace of its own.
+#if PDCS_WIDTH > 2
+#include <immintrin.h>
+#endif
+
+#include "../kernels.h"
+#include "entry.h"
+#include "large_semidefinite.h"
+
+namespace PDCS_NAMESPACE {
+
+struct OneThread {
+    PDCS_FN Index rank() const { return 0; }
+    PDCS_FN Index size() const { return 1; }
+    PDCS_FN double total(double value) const { return value; }
+    PDCS_FN double peak(double value) const { return value; }
+    PDCS_FN void sync() const {}
+};
+
+template <class Arguments>
+void enter(const Index* words, Index first_chunk, Index end_chunk) {
+    Launch launch;
+    Arguments arguments;
+    __builtin_memcpy(&launch, words, sizeof launch);
+    __builtin_memcpy(&arguments, words + sizeof launch / sizeof(Index), sizeof arguments);
+    if (launch.partials) {
+        for (Index chunk = first_chunk; chunk < end_chunk; ++chunk) run(arguments, OneThread{}, chunk_of(launch, chunk));
+    } else {  // without sums, the chunks' edges do not show in the result
+        run(arguments, OneThread{}, Chunk{launch.starts[first_chunk], launch.starts[end_chunk], nullptr, 0});
+    }
+}
+
+#define PDCS_ENTRY(Name) {#Name, enter<Name>},
+const KernelEntry KERNELS[] = {PDCS_KERNELS(PDCS_ENTRY) PDCS_ENTRY(ProjectLargeSemidefinite){nullptr, nullptr}};
+
+}  // namespace PDCS_NAMESPACE

@@ -1,0 +1,61 @@
+// Branch-free exp and log, and a safeguarded root search, on packs.
+#pragma once
+#include "pack.h"
+
+namespace PDCS_NAMESPACE {
+
+constexpr double LN2_HIGH = 0.6931471803691238, LN2_LOW = 1.9082149292705877e-10;
+constexpr double SQRT_HALF = 0.7071067811865476;
+
+// e^x = 2^n e^r with |r| <= ln(2) / 2, by the Taylor series to r^13. x is clamped to [-700, 700].
+PDCS_FN Pack exponential(Pack x) {
+    constexpr double ROUNDER = 6755399441055744.0;  // 1.5 * 2^52: adding it leaves n in the low bits
+    x = clamp(x, -700.0, 700.0);
+    const Pack shifted = x * 1.4426950408889634 + ROUNDER, n = shifted - ROUNDER;
+    const Pack r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+    const Pack from2 = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
+    const Pack from6 = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+    const Pack from10 = (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800.0));
+    const Pack series = 1.0 + (r + r2 * (from2 + r4 * (from6 + r4 * from10)));
+    return series * from_bits((to_bits(shifted) + 1023) << 52);
+}
+
+// ln(2^n m) = n ln 2 + 2 atanh((m - 1) / (m + 1)) with m within sqrt(2) of 1, for normal x > 0.
+PDCS_FN Pack logarithm(Pack x) {
+    const Bits biased = (to_bits(x) + (0x3ff0000000000000ULL - 0x3fe6a09e667f3bcdULL)) >> 52;
+    const Pack n = from_bits(biased | 0x4330000000000000ULL) - (4503599627370496.0 + 1023);
+    const Pack m = from_bits(to_bits(x) - ((biased - 1023) << 52));
+    const Pack s = (m - 1.0) / (m + 1.0), q = s * s, q2 = q * q, q4 = q2 * q2;
+    const Pack from3 = (1.0 / 3 + q * (1.0 / 5)) + q2 * (1.0 / 7 + q * (1.0 / 9));
+    const Pack from11 = (1.0 / 11 + q * (1.0 / 13)) + q2 * (1.0 / 15 + q * (1.0 / 17));
+    const Pack series = from3 + q4 * (from11 + q4 * (1.0 / 19 + q * (1.0 / 21)));
+    return n * LN2_HIGH + (2.0 * (s + s * q * series) + n * LN2_LOW);
+}
+
+// Newton's method on a function that is negative left of its root, bisecting when a step fails to halve.
+struct RootSearch {
+    static constexpr int MOST_STEPS = 100;
+    Pack lower, upper, at, last_step;
+    Mask done;
+
+    PDCS_FN RootSearch(Pack from, Pack to, Pack guess, Mask needless)
+        : lower(from), upper(to), at(clamp(guess, from, to)), last_step(LARGEST), done(needless) {}
+
+    // Moves on from the value and slope at `at`, and returns the move. A lane that is done stays.
+    PDCS_FN Pack advance(Pack value, Pack slope) {
+        lower = select(value <= 0.0, at, lower);
+        upper = select(value >= 0.0, at, upper);
+        const Pack newton = clamp(at - value / larger(slope, 1e-300), lower, upper);
+        const Pack step = magnitude(newton - at);
+        const Mask trusted = slope > 0.0 && step <= 0.5 * last_step;
+        const Pack next = select(done, at, select(trusted, newton, 0.5 * (lower + upper)));
+        const Pack move = next - at;
+        // Convergence is quadratic, so a Newton step of 1e-7 leaves an error near 1e-14.
+        done = done || (trusted && step <= 1e-7) || upper - lower <= 1e-13;
+        last_step = magnitude(move);
+        at = next;
+        return move;
+    }
+};
+
+}  // namespace PDCS_NAMESPACE

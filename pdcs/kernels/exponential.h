@@ -1,0 +1,78 @@
+// The rescaled exponential cone, the closure of {(r, s, t): s k exp(r / s) <= t}, and its dual.
+// shape holds k beside r; a null shape means k = 1.
+//
+// With E = k e^rho, the boundary ray (rho, 1, E) and the polar's ray (1, 1 - rho, -1 / E) span a plane.
+// The point lies in that plane at the root of ((rho - 1) r + s) E - (r - rho s) / E - (rho^2 - rho + 1) t.
+#pragma once
+#include "cone.h"
+#include "elementary.h"
+
+namespace PDCS_NAMESPACE {
+
+struct Triple { Pack r, s, t; };
+
+PDCS_FN Triple select(Mask mask, const Triple& yes, const Triple& no) {
+    return {select(mask, yes.r, no.r), select(mask, yes.s, no.s), select(mask, yes.t, no.t)};
+}
+
+PDCS_FN Triple project_on_ray(const Triple& v, const Triple& ray) {
+    const Pack along = v.r * ray.r + v.s * ray.s + v.t * ray.t;
+    const Pack length = larger(along, 0.0) / (ray.r * ray.r + ray.s * ray.s + ray.t * ray.t);
+    return {length * ray.r, length * ray.s, length * ray.t};
+}
+
+// The projection of v on the cone, or on its polar.
+PDCS_FN Triple split_exponential(const Triple& v, Pack k, bool polar_part, Pack& rho) {
+    constexpr double FAR = 100;  // past this |rho| the rays no longer move in double precision
+    const Pack upper = select(v.s > 0.0, v.r / v.s, LARGEST), lower = select(v.r > 0.0, 1.0 - v.s / v.r, -LARGEST);
+    const Pack cone_height = v.s * k * exponential(upper), polar_depth = v.r * exponential(-lower) / k;
+    // Inside the cone, or straight below its flat part; and the same for the polar.
+    const Mask lifts = v.s > 0.0 && (cone_height <= v.t || upper <= -FAR);
+    const Mask drops = v.r > 0.0 && (polar_depth <= -v.t || lower >= FAR);
+    const Mask on_face = v.r <= 0.0 && v.s <= 0.0;
+
+    RootSearch search(clamp(lower, -FAR, FAR), clamp(upper, -FAR, FAR), rho, lifts || drops || on_face);
+    Pack height = 1.0;
+    for (int step = 0; step < RootSearch::MOST_STEPS && !all(search.done); ++step) {
+        const Pack at = search.at, e = k * exponential(at), e2 = e * e;
+        const Pack a = (at - 1.0) * v.r + v.s, b = v.r - at * v.s;
+        // The function and its slope, times E. The slope is that of the function over max(E, 1 / E).
+        const Pack value = a * e2 - b - (at * at - at + 1.0) * v.t * e;
+        const Pack slope = (a + v.r) * e2 + (b + v.s) - (2.0 * at - 1.0) * v.t * e - select(e > 1.0, value, -value);
+        const Pack move = search.advance(value, slope);
+        height = e * (1.0 + move * (1.0 + 0.5 * move));
+    }
+    rho = search.at;
+
+    if (polar_part) {
+        const Triple flat = {0.0, 0.0, smaller(v.t, 0.0)}, face = {0.0, v.s, flat.t};
+        const Triple dropped = {v.r, v.s, smaller(v.t, -polar_depth)};
+        const Triple curved = project_on_ray(v, {height, (1.0 - rho) * height, -1.0});
+        return select(lifts, flat, select(drops, dropped, select(on_face, face, curved)));
+    }
+    const Triple face = {smaller(v.r, 0.0), 0.0, larger(v.t, 0.0)}, lifted = {v.r, v.s, larger(v.t, cone_height)};
+    return select(lifts, lifted, select(drops || on_face, face, project_on_ray(v, {rho, 1.0, height})));
+}
+
+PDCS_ARGUMENTS ProjectExponential {
+    Projection cones;
+    Index dual;
+};
+
+template <class Team>
+PDCS_FN void run(const ProjectExponential& arguments, const Team& team, const Chunk& chunk) {
+    const Projection& a = arguments.cones;
+    const Pack sign = arguments.dual ? -1.0 : 1.0;  // the dual cone is minus the polar
+    PDCS_EACH(cone, team, chunk.begin, chunk.end) {
+        const Index r = bundled_cone(a, cone).start, s = r + SLICE, t = s + SLICE;
+        const Triple point = {sign * load(a.point + r), sign * load(a.point + s), sign * load(a.point + t)};
+        Pack rho = load(a.guesses + cone);
+        const Triple projected = split_exponential(point, load_or(a.shape, r, 1), arguments.dual, rho);
+        store(a.guesses + cone, rho);
+        emit(a, r, sign * projected.r);
+        emit(a, s, sign * projected.s);
+        emit(a, t, sign * projected.t);
+    }
+}
+
+}  // namespace PDCS_NAMESPACE

@@ -1,0 +1,48 @@
+// A Pack is the numbers that one lane works on at a time: one on a GPU, a vector register on a CPU.
+#pragma once
+
+#if defined(__CUDACC__)
+#define PDCS_FN __device__ __forceinline__
+#elif defined(__GNUC__)
+#define PDCS_FN inline __attribute__((always_inline))
+#else
+#define PDCS_FN inline
+#endif
+
+// Marks a struct that Python fills by field name. Every field is eight bytes or another such struct.
+#define PDCS_ARGUMENTS struct
+
+namespace PDCS_NAMESPACE {
+
+using Index = long long;
+constexpr int SLICE = 8;  // rows in a matrix slice, and cones in a bundle
+constexpr double LARGEST = 1.7976931348623157e308;
+
+#if PDCS_WIDTH == 1
+using Pack = double;
+using Mask = bool;
+using Bits = unsigned long long;
+constexpr int WIDTH = 1;
+
+PDCS_FN Pack load(const double* from) { return *from; }
+PDCS_FN void store(double* to, Pack value) { *to = value; }
+template <class Column>
+PDCS_FN Pack gather(const double* from, const Column* columns) { return from[*columns]; }
+PDCS_FN Pack select(Mask mask, Pack yes, Pack no) { return mask ? yes : no; }
+PDCS_FN bool all(Mask mask) { return mask; }
+PDCS_FN Pack larger(Pack a, Pack b) { return a > b ? a : b; }
+PDCS_FN Pack smaller(Pack a, Pack b) { return a < b ? a : b; }
+PDCS_FN Pack root(Pack value) { return sqrt(value); }
+PDCS_FN double element(Pack value, int) { return value; }
+PDCS_FN Bits to_bits(Pack value) { return static_cast<Bits>(__double_as_longlong(value)); }
+PDCS_FN Pack from_bits(Bits bits) { return __longlong_as_double(static_cast<long long>(bits)); }
+#else
+#include "cpu/vector_pack.h"
+#endif
+
+PDCS_FN Pack magnitude(Pack value) { return from_bits(to_bits(value) & 0x7fffffffffffffffULL); }
+PDCS_FN Pack clamp(Pack value, Pack lower, Pack upper) { return smaller(upper, larger(lower, value)); }
+PDCS_FN Mask is_finite(Pack value) { return magnitude(value) <= LARGEST; }
+PDCS_FN Pack load_or(const double* from, Index at, double absent) { return from ? load(from + at) : Pack(absent); }
+
+}  // namespace PDCS_NAMESPACE

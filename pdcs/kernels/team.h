@@ -1,0 +1,76 @@
+// How work is shared. A launch is cut into fixed chunks, and one team runs one chunk.
+//
+// A Team has rank() and size(), and total(x) and peak(x), which give every lane the sum or the
+// maximum over the team. sync() orders the lanes' reads before later writes. It is one CPU thread, a
+// warp or a block. Every lane must reach each of those three calls.
+#pragma once
+#include "pack.h"
+
+namespace PDCS_NAMESPACE {
+
+PDCS_ARGUMENTS Launch {
+    Index chunks;
+    const Index* starts;  // chunk c is the units from starts[c] to starts[c + 1]
+    double* partials;     // result r of chunk c goes to r * chunks + c
+};
+
+struct Chunk {
+    Index begin, end;
+    double* partials;
+    Index stride;
+};
+
+PDCS_FN Chunk chunk_of(const Launch& launch, Index chunk) {
+    double* partials = launch.partials ? launch.partials + chunk : nullptr;
+    return {launch.starts[chunk], launch.starts[chunk + 1], partials, launch.chunks};
+}
+
+// The positions of this lane's packs in [begin, end).
+#define PDCS_EACH(i, team, begin, end) \
+    for (Index i = (begin) + (team).rank() * WIDTH; i < (end); i += (team).size() * WIDTH)
+
+template <class Team>
+PDCS_FN double sum_over(const Team& team, Pack value) {
+    double part[WIDTH];
+    for (int lane = 0; lane < WIDTH; ++lane) part[lane] = element(value, lane);
+    for (int half = WIDTH / 2; half > 0; half /= 2)
+        for (int lane = 0; lane < half; ++lane) part[lane] += part[lane + half];
+    return team.total(part[0]);
+}
+
+template <class Team>
+PDCS_FN void publish_sum(const Team& team, const Chunk& chunk, Index result, Pack value) {
+    const double sum = sum_over(team, value);
+    if (team.rank() == 0) chunk.partials[result * chunk.stride] = sum;
+}
+
+template <class Team>
+PDCS_FN void publish_peak(const Team& team, const Chunk& chunk, Index result, Pack value) {
+    double peak = element(value, 0);
+    for (int lane = 1; lane < WIDTH; ++lane) peak = element(value, lane) > peak ? element(value, lane) : peak;
+    peak = team.peak(peak);
+    if (team.rank() == 0) chunk.partials[result * chunk.stride] = peak;
+}
+
+// Folds the chunks' partial results in a fixed order. A unit is one result.
+PDCS_ARGUMENTS Reduce {
+    const double* partials;
+    Index count;  // partials of each result
+    Index sums;   // the first results are sums, the others maxima of nonnegative numbers
+    double* results;
+};
+
+template <class Team>
+PDCS_FN void run(const Reduce& a, const Team& team, const Chunk& chunk) {
+    for (Index result = chunk.begin; result < chunk.end; ++result) {
+        const double* partials = a.partials + result * a.count;
+        const bool adds = result < a.sums;
+        double value = 0;
+        for (Index k = team.rank(); k < a.count; k += team.size())
+            value = adds ? value + partials[k] : (partials[k] > value ? partials[k] : value);
+        value = adds ? team.total(value) : team.peak(value);
+        if (team.rank() == 0) a.results[result] = value;
+    }
+}
+
+}  // namespace PDCS_NAMESPACE

@@ -1,0 +1,76 @@
+// Linear combinations and inner products.
+#pragma once
+#include "team.h"
+
+namespace PDCS_NAMESPACE {
+
+// output = sum of coefficient * source. A source with a zero coefficient is not read; output may be one.
+PDCS_ARGUMENTS Combine {
+    const Index* sources;  // addresses
+    const double* coefficients;
+    Index count;
+    double* output;
+};
+
+template <class Team>
+PDCS_FN void run(const Combine& a, const Team& team, const Chunk& chunk) {
+    PDCS_EACH(i, team, chunk.begin, chunk.end) {
+        Pack sum = 0.0;
+        for (Index k = 0; k < a.count; ++k)
+            if (a.coefficients[k] != 0) sum += a.coefficients[k] * load(reinterpret_cast<const double*>(a.sources[k]) + i);
+        store(a.output + i, sum);
+    }
+}
+
+// Results: |to - from|^2 and (to - from)'(image_to - image_from). A null vector is zero.
+PDCS_ARGUMENTS Difference {
+    const double* start;
+    const double* end;
+    const double* start_image;
+    const double* end_image;
+};
+
+template <class Team>
+PDCS_FN void run(const Difference& a, const Team& team, const Chunk& chunk) {
+    Pack squares = 0.0, interaction = 0.0;
+    PDCS_EACH(i, team, chunk.begin, chunk.end) {
+        const Pack move = load(a.end + i) - load_or(a.start, i, 0);
+        squares += move * move;
+        interaction += move * (load_or(a.end_image, i, 0) - load_or(a.start_image, i, 0));
+    }
+    publish_sum(team, chunk, 0, squares);
+    publish_sum(team, chunk, 1, interaction);
+}
+
+// Anderson's history. Stores the point and its move in one slot; result k is that move's inner
+// product with the move of slot k. Moves are weighted so that the product is the omega-norm's.
+PDCS_ARGUMENTS Remember {
+    const double* start;
+    const double* point;
+    double* points;
+    double* moves;
+    Index length;
+    Index dual_from;
+    Index slots;
+    const double* controls;  // the slot, the slots in use, sqrt(omega)
+};
+
+template <class Team>
+PDCS_FN void run(const Remember& a, const Team& team, const Chunk& chunk) {
+    const Index offset = static_cast<Index>(a.controls[0]) * a.length, used = static_cast<Index>(a.controls[1]);
+    const Pack primal_weight = a.controls[2], dual_weight = 1 / a.controls[2];
+    PDCS_EACH(i, team, chunk.begin, chunk.end) {
+        const Pack point = load(a.point + i);
+        store(a.points + offset + i, point);
+        store(a.moves + offset + i, (point - load(a.start + i)) * (i < a.dual_from ? primal_weight : dual_weight));
+    }
+    for (Index slot = 0; slot < a.slots; ++slot) {
+        Pack product = 0.0;
+        if (slot < used)
+            PDCS_EACH(i, team, chunk.begin, chunk.end)
+                product += load(a.moves + offset + i) * load(a.moves + slot * a.length + i);
+        publish_sum(team, chunk, slot, product);
+    }
+}
+
+}  // namespace PDCS_NAMESPACE

@@ -1,0 +1,60 @@
+"""How much memory a solve needs, and refusing what cannot fit before it is allocated."""
+
+import os
+from pathlib import Path
+
+from pdcs.algorithm.acceleration import affordable_memory
+from pdcs.cones import Kind, triangle_side
+from pdcs.errors import ProblemError
+from pdcs.problem import Form
+from pdcs.settings import Settings
+
+_LARGEST_LAPACK_SIDE = 32_000  # its workspace is counted in 32 bits
+
+
+def describe_bytes(count: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB"):
+        count /= 1000
+        if count < 1000 or unit == "TB":
+            break
+    return f"{count:.3g} {unit}" if count < 999.5 else f"{count:,.0f} {unit}"
+
+
+def memory_limit() -> int:
+    """The least of the machine's memory, the container's limit and the process's own."""
+    import resource
+
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    limits += [limit for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (limit := resource.getrlimit(kind)[0]) > 0]
+    try:
+        return min(*limits, int(Path("/sys/fs/cgroup/memory.max").read_text()), limits[0])
+    except (OSError, ValueError):
+        return min(limits)
+
+
+def working_bytes(form: Form, settings: Settings) -> int:
+    """What the device holds: the matrix twice, with some padding, and the vectors."""
+    length = sum(form.G.shape) + 16
+    history = affordable_memory(settings.anderson_memory, length) if settings._accelerates else 0
+    vectors = 23 + (2 * history + 3 if history else 0) + (0 if form.Q is None else 7)
+    scratch = 0
+    for cones in (form.rows.cones, form.columns.cones):  # three projectors a side, three squares each
+        scratch += 9 * int((triangle_side(cones.sizes[cones.kinds == Kind.SEMIDEFINITE]) ** 2).sum())
+    return int(25 * form.G.nnz + (0 if form.Q is None else 13 * form.Q.nnz) + 8 * (vectors * length + scratch))
+
+
+def solve_bytes(form: Form, settings: Settings) -> int:
+    """On the CPU: that, the problem itself, a presolved copy, and the host's vectors."""
+    return int(working_bytes(form, settings) + 12 * form.G.nnz * (1 + settings.presolve) + 160 * sum(form.G.shape))
+
+
+def require_solve_memory(form: Form, settings: Settings) -> None:
+    for cones in (form.rows.cones, form.columns.cones):
+        side = int(triangle_side(cones.sizes[cones.kinds == Kind.SEMIDEFINITE]).max(initial=0))
+        if side > _LARGEST_LAPACK_SIDE:
+            raise ProblemError(f"a semidefinite block of side {side} is over the limit of {_LARGEST_LAPACK_SIDE}")
+    if max(form.G.shape) >= 2**31 - 2**24:
+        raise ProblemError("the problem has more rows or columns than 32-bit indices can number")
+    # Presolve may shrink the problem, so only what is far beyond the limit is refused here.
+    if settings.device == "cpu" and (needed := working_bytes(form, settings)) > (1 + settings.presolve) * memory_limit():
+        raise MemoryError(f"the solve needs about {describe_bytes(needed)}, and {describe_bytes(memory_limit())} is all there is")

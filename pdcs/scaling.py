@@ -1,0 +1,58 @@
+"""Diagonal rescaling: the working matrix is diag(rows) G diag(columns), x = columns * x~ and y = rows * y~."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdcs.arrays import Floats, Integers, fold_magnitudes
+from pdcs.cones import EXPONENTIAL_KINDS, POWER_KINDS, QUADRATIC_KINDS, ConeTable, Kind
+from pdcs.problem import Form
+
+RUIZ_PASSES = 10
+_LONG_CONE = 64
+
+
+@dataclass(frozen=True)
+class Scaling:
+    rows: Floats
+    columns: Floats
+
+    @staticmethod
+    def identity(form: Form) -> "Scaling":
+        return Scaling(np.ones(len(form.rows)), np.ones(len(form.columns)))
+
+
+class _SharedFactors:
+    """The coordinates of one side that must, or are chosen to, share a factor."""
+
+    def __init__(self, cones: ConeTable, mode: str) -> None:
+        owners, ranks = cones.owners, cones.ranks
+        whole = cones.is_kind(Kind.SEMIDEFINITE) | (mode == "cone")
+        if mode == "auto":
+            whole |= cones.is_kind(*QUADRATIC_KINDS) & (cones.sizes < _LONG_CONE)
+        pairs = cones.is_kind(Kind.ROTATED, *EXPONENTIAL_KINDS)[owners] & (ranks == 1)
+        power_tails = cones.is_kind(*POWER_KINDS)[owners] & (ranks > cones.head_counts[owners])
+        joins_previous = (whole[owners] & (ranks > 0)) | pairs | power_tails
+        self._members = cones.members
+        self._starts: Integers = np.flatnonzero(~joins_previous)
+        self._groups: Integers = np.cumsum(~joins_previous) - 1
+
+    def divisors(self, norms: Floats) -> Floats:
+        if len(self._starts) < len(self._members):
+            norms[self._members] = np.maximum.reduceat(norms[self._members], self._starts)[self._groups]
+        norms[norms == 0] = 1.0
+        return np.sqrt(norms, out=norms)
+
+
+def equilibrate(form: Form, cone_mode: str, should_stop: Callable[[], bool] = lambda: False) -> Scaling:
+    """Ruiz passes on the largest entries, then a Pock-Chambolle pass on the sums, which leaves |G| <= 1."""
+    rows, columns = np.ones(len(form.rows)), np.ones(len(form.columns))
+    of_rows, of_columns = _SharedFactors(form.rows.cones, cone_mode), _SharedFactors(form.columns.cones, cone_mode)
+    for how in ["largest"] * RUIZ_PASSES + ["sum"]:
+        if should_stop():
+            break
+        row_norms, column_norms = fold_magnitudes(form.G, how, rows, columns)
+        rows /= of_rows.divisors(row_norms)
+        columns /= of_columns.divisors(column_norms)
+    return Scaling(rows, columns)

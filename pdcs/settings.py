@@ -1,0 +1,222 @@
+"""Every option, declared once. Flags, TOML keys, help and the docs' table derive from `Settings`."""
+
+import dataclasses
+import math
+import numbers
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pdcs.errors import OptionError
+
+
+@dataclass(frozen=True)
+class Option:
+    """What is known of a setting besides its default."""
+
+    kind: type
+    help: str
+    choices: tuple[str, ...] = ()
+    least: float = 0
+    most: float = math.inf
+    positive: bool = False
+    needs: str = ""  # the switch without which it has no effect
+    steers: bool = True  # whether it can change the answer
+
+    def convert(self, name: str, value: Any) -> Any:
+        """The value as this option's type; `OptionError` if it is senseless."""
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        elif getattr(value, "shape", None) == ():  # a NumPy scalar
+            value = value.item()
+        if self.kind in (int, float):
+            return self._convert_number(name, value)
+        if not isinstance(value, self.kind):
+            raise OptionError(f"{name} must be {'true or false' if self.kind is bool else 'text'}, not {value!r}")
+        if self.choices and value not in self.choices:
+            raise OptionError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
+        return value
+
+    def _convert_number(self, name: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
+            raise OptionError(f"{name} must be a number, not {value!r}")
+        number: Any = value
+        if self.positive and number <= 0:
+            raise OptionError(f"{name} must be above 0, not {value!r}")
+        if number < self.least or number > self.most:
+            limit = f"at least {self.least:g}" if number < self.least else f"at most {self.most:g}"
+            raise OptionError(f"{name} must be {limit}, not {value!r}")
+        if self.kind is int and (number == math.inf or number != int(number)):
+            raise OptionError(f"{name} must be a whole number, not {value!r}")
+        return int(number) if self.kind is int else float(number)
+
+
+def _option(default: Any, kind: type, help: str, **details: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"option": Option(kind, help, **details)})
+
+
+def _tolerance(default: float | None, help: str, most: float = 1e300) -> Any:
+    return _option(default, float, help, positive=True, most=most)
+
+
+def _restart_share(default: float, help: str) -> Any:
+    return _option(default, float, help, positive=True, most=1, needs="use_adaptive_restart")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of a solve. `Settings.create` applies a preset; the constructor takes values as they are."""
+
+    tol: float = _tolerance(1e-6, "Absolute and relative tolerance on the residuals and the gap.")
+    abs_tol: float | None = _tolerance(None, "Absolute tolerance, in place of tol. An error passes by either.")
+    rel_tol: float | None = _tolerance(None, "Relative tolerance, in place of tol.")
+    time_limit: float = _option(1000.0, float, "Seconds allowed after reading, set-up included.")
+    max_iter: int | None = _option(None, int, "Most PDHG steps, trial steps included. No limit if unset.")
+    device: str = _option("cpu", str, "cpu, cuda, cuda:N, or auto for a GPU if there is one.")
+    threads: int = _option(0, int, "CPU threads. 0 picks by the cores and the problem.", most=1024, steers=False)
+    preset: str = _option("default", str, "The set of defaults; paper is the note's.", choices=("default", "paper"))
+    method: str = _option(
+        "average",
+        str,
+        "average offers the iterate and the mean as candidates; halpern only the anchored iterate.",
+        choices=("average", "halpern"),
+    )
+    presolve: bool = _option(True, bool, "Simplify the problem first.")
+    use_preconditioner: bool = _option(True, bool, "Rescale rows and columns.")
+    cone_scaling: str = _option(
+        "auto",
+        str,
+        "One scale factor for each cone, one for each coordinate, or a choice by the cone.",
+        choices=("auto", "cone", "coordinate"),
+        needs="use_preconditioner",
+    )
+    use_adaptive_step_size_weight: bool = _option(False, bool, "Find each step size by a line search.")
+    use_anchor: bool = _option(False, bool, "Pull steps toward the last restart (Halpern), under either method.")
+    use_adaptive_reflection: bool = _option(False, bool, "Set the reflection from the error, in place of 0.9.")
+    weight_rule: str = _option(
+        "guarded",
+        str,
+        "The primal weight: the note's update with a guard on the residuals, the note's with its reset, or fixed.",
+        choices=("guarded", "note", "fixed"),
+    )
+    anderson_memory: int = _option(10, int, "Moves kept for Anderson acceleration; 0 turns it off.", most=50)
+    check_freq: int = _option(40, int, "Steps between tests for termination and fixed-point restarts.", least=1)
+    use_adaptive_restart: bool = _option(True, bool, "Restart; on the fixed-point error, unless a measure is chosen.")
+    use_duality_gap_restart: bool = _option(
+        False, bool, "Restart on the normalized duality gap.", needs="use_adaptive_restart"
+    )
+    duality_gap_restart_freq: int = _option(
+        2000, int, "Steps between tests of that gap.", least=1, needs="use_duality_gap_restart"
+    )
+    use_kkt_restart: bool = _option(False, bool, "Restart on the weighted KKT error.", needs="use_adaptive_restart")
+    kkt_restart_freq: int = _option(2000, int, "Steps between tests of that error.", least=1, needs="use_kkt_restart")
+    restart_sufficient: float = _restart_share(0.3, "Restart when the measure falls to this share.")
+    restart_necessary: float = _restart_share(0.8, "Restart when it is under this share and rising.")
+    restart_artificial: float = _restart_share(0.25, "Restart when the epoch is this share of all steps.")
+    use_row_check: bool = _option(True, bool, "Also hold each linear row and column to its own scale.")
+    eps_primal_infeasible_low_acc: float = _tolerance(1e-8, "Tolerance on a proof of infeasibility.", 1e-6)
+    eps_primal_infeasible_high_acc: float = _tolerance(1e-12, "Such a proof is high_acc if it passes this too.", 1e-6)
+    eps_dual_infeasible_low_acc: float = _tolerance(1e-8, "Tolerance on a proof of dual infeasibility.", 1e-6)
+    eps_dual_infeasible_high_acc: float = _tolerance(1e-12, "Such a proof is high_acc if it passes this too.", 1e-6)
+    verbose: int = _option(0, int, "0 is silent, 1 reports progress, 2 adds detail.", most=2, steers=False)
+    print_freq: int = _option(2000, int, "Iterations between lines of progress.", least=1, steers=False)
+    logfile_name: str | None = _option(None, str, "A file for the plain text of the run.", steers=False)
+    checkpoint: str | None = _option(None, str, "A file to save the solver's state in, and resume from.", steers=False)
+    checkpoint_interval: float = _option(60.0, float, "Seconds between saves.", needs="checkpoint", steers=False)
+
+    def __post_init__(self) -> None:
+        for name, option in OPTIONS.items():
+            if getattr(self, name) is not None or DEFAULTS[name] is not None:
+                object.__setattr__(self, name, option.convert(name, getattr(self, name)))
+        if not re.fullmatch(r"cpu|auto|cuda(:[0-9]{1,4})?", self.device):
+            raise OptionError(f"device must be cpu, cuda, cuda:N or auto, not {self.device!r}")
+        self._refuse_conflicts({**DEFAULTS, **PRESETS[self.preset]})
+
+    def _refuse_conflicts(self, usual: Mapping[str, Any]) -> None:
+        for name, option in OPTIONS.items():
+            value, switch = getattr(self, name), option.needs
+            while switch and value != usual[name] and value != DEFAULTS[name]:
+                if not getattr(self, switch):
+                    raise OptionError(f"{name} has no effect without {switch}")
+                switch = OPTIONS[switch].needs
+        if self.anderson_memory not in (0, DEFAULTS["anderson_memory"]) and not self._accelerates:
+            raise OptionError("anderson_memory needs a fixed step and reflection, no anchor and fixed-point restarts")
+        if self.restart_sufficient > self.restart_necessary:
+            raise OptionError("restart_sufficient must not exceed restart_necessary")
+        for side in ("primal", "dual"):
+            low, high = f"eps_{side}_infeasible_low_acc", f"eps_{side}_infeasible_high_acc"
+            if getattr(self, high) > getattr(self, low) and getattr(self, high) != usual[high]:
+                raise OptionError(f"{high} must not exceed {low}")
+
+    @classmethod
+    def create(cls, *layers: Mapping[str, Any], **options: Any) -> Self:
+        """Settings from the preset, then each layer, then the keywords: the later wins."""
+        chosen: dict[str, Any] = {}
+        for layer in (*layers, options):
+            refuse_unknown(layer, OPTIONS)
+            if "tol" in layer:
+                chosen.update(abs_tol=None, rel_tol=None)
+            chosen.update(layer)
+        preset = OPTIONS["preset"].convert("preset", chosen.get("preset", "default"))
+        return cls(**{**PRESETS[preset], **chosen})
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every setting in force, with both tolerances spelled out."""
+        return {**dataclasses.asdict(self), "abs_tol": self.abs_tol or self.tol, "rel_tol": self.rel_tol or self.tol}
+
+    @property
+    def _anchors(self) -> bool:
+        return self.use_anchor or self.method == "halpern"
+
+    @property
+    def _fuses_steps(self) -> bool:
+        return not (self._anchors or self.use_adaptive_step_size_weight or self.use_adaptive_reflection)
+
+    @property
+    def _restarts_on_fixed_point(self) -> bool:
+        return self.use_adaptive_restart and not (self.use_duality_gap_restart or self.use_kkt_restart)
+
+    @property
+    def _accelerates(self) -> bool:
+        return self.anderson_memory > 0 and self._fuses_steps and self._restarts_on_fixed_point
+
+
+OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in dataclasses.fields(Settings)}
+DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(Settings)}
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {
+        "presolve": False,
+        "cone_scaling": "coordinate",
+        "use_adaptive_step_size_weight": True,
+        "use_anchor": True,
+        "use_adaptive_reflection": True,
+        "weight_rule": "note",
+        "anderson_memory": 0,
+        "use_duality_gap_restart": True,
+        "restart_sufficient": 0.4,
+        "restart_artificial": 0.223,
+        "use_row_check": False,
+        "eps_primal_infeasible_low_acc": 1e-12,
+        "eps_primal_infeasible_high_acc": 1e-16,
+        "eps_dual_infeasible_low_acc": 1e-12,
+        "eps_dual_infeasible_high_acc": 1e-16,
+    },
+}
+
+
+def steering(settings: Settings) -> dict[str, Any]:
+    """The settings that can change the answer."""
+    return {name: value for name, value in settings.as_dict().items() if OPTIONS[name].steers and name != "tol"}
+
+
+def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
+    known = list(known)
+    for name in names:
+        if name not in known:
+            from difflib import get_close_matches
+
+            nearest = get_close_matches(str(name), known, n=1, cutoff=0.5)
+            raise OptionError(f"unknown option {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else ""))

@@ -1,0 +1,213 @@
+"""A solve from end to end: presolve, scale, iterate, and answer in the caller's terms."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdcs.algorithm.loop import Loop
+from pdcs.algorithm.primal_weight import initial_weight
+from pdcs.algorithm.state import Candidate, State
+from pdcs.algorithm.step_size import fixed_step, line_search_start, spectral_norm
+from pdcs.algorithm.termination import Outcome
+from pdcs.arrays import Floats, column_lengths, dot, finite_or_zero
+from pdcs.backends.choice import open_device
+from pdcs.backends.engine import Engine
+from pdcs.backends.workspace import Workspace
+from pdcs.checkpoint import Checkpoint
+from pdcs.errors import ProblemError
+from pdcs.inputs import as_vector, require_finite
+from pdcs.memory import require_solve_memory
+from pdcs.presolve import Presolved, presolve
+from pdcs.problem import Form, Problem
+from pdcs.result import Progress, Result
+from pdcs.scaling import Scaling, equilibrate
+from pdcs.settings import Settings
+from pdcs.status import Status
+from pdcs.text_log import TextLog
+from pdcs.verdict import Errors, Judge
+
+_LONGEST_RUN = 0.2  # seconds that the device may go without the host looking up
+
+
+def solve(
+    problem: Problem,
+    settings: Settings | None = None,
+    *,
+    warm_start: Result | tuple[Any, Any] | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Solves a problem under `settings`, changed by any options given by name.
+
+    `warm_start` is an earlier result, or (x, y) with None for a missing one. `callback` gets the progress at
+    every check, and stops the run as `interrupted` by returning True.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"solve needs a pdcs.Problem, not {type(problem).__name__}")
+    settings = Settings.create(vars(settings) if settings else {}, options)
+    with TextLog.open(settings) as log:
+
+        def on_progress(progress: Progress) -> object:
+            log.progress(progress)
+            return callback(progress) if callback and progress.status is Status.CONTINUE else None
+
+        log.begin(problem)
+        result = Run(problem, settings, Observer(on_progress, log.notice, log.detail)).solve(warm_start)
+        log.end(result)
+    return result
+
+
+@dataclass(frozen=True)
+class Observer:
+    """Who hears of a run. `progress` also gets a last record, with the final status."""
+
+    progress: Callable[[Progress], object]
+    notice: Callable[[str], None]
+    detail: Callable[[str], None]
+    is_interrupted: Callable[[], bool] = lambda: False
+
+
+class Run:
+    def __init__(self, problem: Problem, settings: Settings, observer: Observer) -> None:
+        self._started = time.perf_counter()
+        self._form, self._sign, self._settings, self._observer = problem._form, problem._sign, settings, observer
+        self._state, self._stop_requested, self._device_name = State(), False, "cpu"
+        self._loop: Loop | None = None
+
+    def _elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def seconds_left(self) -> float:
+        return min(self._settings.time_limit - self._elapsed(), _LONGEST_RUN)
+
+    def verdict(self) -> Status | None:
+        if self._stop_requested or self._observer.is_interrupted():
+            return Status.INTERRUPTED
+        return Status.TIME_LIMIT if self._elapsed() >= self._settings.time_limit else None
+
+    def _should_stop(self) -> bool:
+        return self.verdict() is not None
+
+    def solve(self, warm_start: Result | tuple[Any, Any] | None = None) -> Result:
+        start = self._start_point(warm_start)
+        require_solve_memory(self._form, self._settings)
+        with np.errstate(all="ignore"):  # overflow shows as a status
+            judge = Judge(self._form)
+            crossed = judge.crossed_bound()
+            outcome = Outcome(Status.PRIMAL_INFEASIBLE_HIGH_ACC) if crossed else self._iterate(judge, start)
+            result = self._result(outcome, crossed)
+        errors = (result.objective, result.dual_objective, result.primal_residual, result.dual_residual, result.gap)
+        self._observer.progress(self._progress(*errors, status=result.status))
+        return result
+
+    def _start_point(self, warm_start: Result | tuple[Any, Any] | None) -> tuple[Floats, Floats] | None:
+        if isinstance(warm_start, Result):
+            is_ray = warm_start.status.is_primal_infeasible or warm_start.status.is_dual_infeasible
+            warm_start = None if is_ray else (warm_start.x, warm_start.y)
+        if warm_start is None:
+            return None
+        if not isinstance(warm_start, tuple | list) or len(warm_start) != 2:
+            raise ProblemError("warm_start must be a Result or a pair (x, y)")
+        x, y = (
+            np.zeros(length) if given is None else require_finite(as_vector(given, name, length), name)
+            for given, name, length in zip(warm_start, ("the warm x", "the warm y"), self._form.G.shape[::-1], strict=True)
+        )
+        return x, self._sign * y
+
+    def _iterate(self, judge: Judge, start: tuple[Floats, Floats] | None) -> Outcome:
+        settings, original = self._settings, self._form
+        make_device = open_device(settings, self._observer.notice)
+        checkpoint = Checkpoint(settings, original, self._observer.notice) if settings.checkpoint else None
+        if start and not (checkpoint and checkpoint.exists):
+            point = judge.assess(*start)
+            if max(judge.excess(point, settings)) <= 1:
+                return Outcome(Status.OPTIMAL, point)
+        presolved = presolve(original, self._should_stop) if settings.presolve else Presolved(original)
+        form = presolved.form
+        scaling = Scaling.identity(form)
+        if settings.use_preconditioner:
+            scaling = equilibrate(form, settings.cone_scaling, self._should_stop)
+        if status := self.verdict():  # set-up was cut short, so nothing of it may reach a checkpoint
+            return Outcome(status, judge.assess(*start or (np.zeros(len(original.c)), np.zeros(len(original.rows)))))
+        self._observer.detail(f"working problem: {len(form.rows)} rows, {len(form.c)} columns, {form.G.nnz} nonzeros")
+
+        cost, sides = form.c * scaling.columns, form.rows.side_sizes * scaling.rows
+        device = make_device(form)
+        self._device_name = device.name
+        engine = Engine(Workspace(device, form, scaling), settings, (float(abs(cost).sum()), float(sides.sum())))
+        loop = self._loop = Loop(engine, presolved, judge, settings, self._state)
+        if not (checkpoint and checkpoint.resume(loop)):
+            searches = settings.use_adaptive_step_size_weight
+            step = line_search_start(form, scaling) if searches else fixed_step(spectral_norm(engine, self._should_stop))
+            weight = initial_weight(settings.weight_rule, math.sqrt(dot(cost, cost)), math.sqrt(dot(sides, sides)))
+            start = (checkpoint.portable_point if checkpoint else None) or start
+            checkpoint = None if self._should_stop() else checkpoint
+            self._state.initial_weight = weight
+            engine.set_step(step, weight)
+            point_of_engine = engine.load(*(presolved.reduce(*start) if start else _cold_start(form)))
+            self._observer.detail(f"set-up took {self._elapsed():.3f} s on {device.name}")
+            if outcome := loop.start_from(Candidate(point_of_engine), self._report):
+                return outcome
+
+        def save() -> None:
+            if checkpoint:
+                checkpoint.save(loop, presolved)
+
+        def report(errors: Errors) -> None:
+            self._report(errors)
+            if checkpoint and checkpoint.is_due:
+                save()
+
+        return loop.run(self, report, save)
+
+    def _report(self, errors: Errors) -> None:
+        progress = self._progress(self._sign * errors.objective, self._sign * errors.dual_objective, *errors.relative)
+        self._stop_requested |= self._observer.progress(progress) in (True,)
+
+    def _progress(self, *measures: float, status: Status = Status.CONTINUE) -> Progress:
+        objective, dual_objective, primal, dual, gap = measures
+        step, weight = (self._loop.engine.step, self._loop.engine.weight) if self._loop else (math.nan, math.nan)
+        iteration, restarts = self._state.iterations, self._state.restarts
+        return Progress(iteration, self._elapsed(), objective, dual_objective, primal, dual, gap, step, weight, restarts, status)
+
+    def _result(self, outcome: Outcome, crossed: tuple[str, int] | None) -> Result:
+        form, sign, point = self._form, self._sign, outcome.point
+        objective = dual_objective = primal = dual = gap = math.nan
+        offsets = finite_or_zero(np.where(np.isfinite(form.rows.lower), form.rows.lower, form.rows.upper))
+        if point:
+            x, y, activity, reduced = point.x, sign * point.y + 0.0, point.activity, sign * point.reduced_costs + 0.0
+            objective, dual_objective = sign * point.errors.objective + 0.0, sign * point.errors.dual_objective + 0.0
+            primal, dual, gap = point.errors.relative
+        else:
+            x = outcome.proof.ray if outcome.proof and outcome.status.is_dual_infeasible else np.zeros(len(form.c))
+            y = outcome.proof.ray if outcome.proof and outcome.status.is_primal_infeasible else np.zeros(len(form.rows))
+            activity, reduced, offsets = form.G @ x, 0.0 - form.G.T @ y, np.zeros(len(y))
+        return Result(
+            status=outcome.status,
+            x=x,
+            y=y,
+            slack=activity - offsets,
+            reduced_costs=reduced,
+            row_activity=activity,
+            objective=objective,
+            dual_objective=dual_objective,
+            primal_residual=primal,
+            dual_residual=dual,
+            gap=gap,
+            iterations=self._state.iterations,
+            solve_seconds=self._elapsed(),
+            device=self._device_name,
+            settings=self._settings,
+            crossed_bound=crossed,
+        )
+
+
+def _cold_start(form: Form) -> tuple[Floats, Floats]:
+    """The origin, but a variable that meets no row starts at its best bound, however far that is."""
+    alone = (column_lengths(form.G) == 0) & (form.c != 0) & (form.Q is None)
+    best_bounds = finite_or_zero(np.where(form.c > 0, form.columns.lower, form.columns.upper))
+    return np.where(alone, best_bounds, 0.0), np.zeros(len(form.rows))
