@@ -20,17 +20,18 @@ if(OpenMP_CXX_FOUND)
 endif()
 
 # The kernels, once for each instruction set; the module picks among them at run time.
-function(add_kernels name width)
+function(add_kernels name width register)
   add_library(kernels_${name} OBJECT pdcs/kernels/cpu/entries.cpp)
-  target_compile_definitions(kernels_${name} PRIVATE PDCS_NAMESPACE=pdcs_${name} PDCS_WIDTH=${width})
+  target_compile_definitions(kernels_${name} PRIVATE PDCS_NAMESPACE=pdcs_${name} PDCS_WIDTH=${width}
+                                                   PDCS_REGISTER=${register})
   target_compile_options(kernels_${name} PRIVATE ${PDCS_FLAGS} ${ARGN})
   target_link_libraries(_native PRIVATE kernels_${name})
 endfunction()
 
-add_kernels(baseline 2)
+add_kernels(baseline 2 2)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  add_kernels(avx2 4 -mavx2 -mfma)
-  add_kernels(avx512 8 -mavx512f -mavx512dq -mavx512vl -mfma)
+  add_kernels(avx2 8 4 -mavx2 -mfma)
+  add_kernels(avx512 8 8 -mavx512f -mavx512dq -mavx512vl -mfma)
   target_compile_definitions(_native PRIVATE PDCS_HAS_AVX)
 endif()
 

@@ -32,8 +32,9 @@ def scatter_entries(
     new_values: Floats,
     /,
 ) -> None: ...
-def find_runs(
-    starts: Integers, lengths: Integers, columns: Integers, values: Floats, run_starts: Integers, run_lengths: Integers, /
+def find_runs(starts: Integers, lengths: Integers, columns: Integers, values: Floats, runs: Integers, /) -> None: ...
+def find_regular_entries(
+    starts: Integers, lengths: Integers, columns: Integers, values: Floats, counts: Integers, /
 ) -> None: ...
 def range_over_box(
     starts: Integers,

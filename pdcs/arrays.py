@@ -16,7 +16,7 @@ Sparse: TypeAlias = Any  # a scipy.sparse.csr_array, unless said otherwise
 
 def largest(values: Floats) -> float:
     """The infinity norm; NaN if any value is."""
-    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0))) + 0.0
 
 
 def dot(left: Floats, right: Floats) -> float:

@@ -46,6 +46,7 @@ class Tuning:
     longest_warp_task: int  # longer segments and cones get a block
     longest_segment: int
     huge_cone: int  # longer cones are shared between teams
+    avoids_gathers: bool  # whether loading consecutive or shared columns at once is faster
 
 
 class Device(Protocol):

@@ -13,6 +13,7 @@ from pdcs.backends.layout import Layout
 
 _SEGMENT_COST = 40  # what a team's sum costs, in nonzeros
 _SLICE_COST = 40  # and a slice's vector updates
+_WORTH_BRANCHING = 0.15  # the share of regular entries that repays the loops for them
 _MOST_SEGMENTS = 256  # of one row, as a single lane adds them up
 
 
@@ -62,17 +63,22 @@ class SlicedMatrix:
         csr = (matrix.indptr, matrix.indices, matrix.data)
         placing = (order, source.layout.positions, transposed, cursors[output.layout.positions])
         _native.scatter_entries(*csr, rows.scale, columns.scale, *placing, indices, values)
-        run_starts, run_lengths = np.zeros((2, len(segment_lengths)), np.int32)
-        _native.find_runs(segment_starts, segment_lengths, indices, values, run_starts, run_lengths)
+        run_lengths, regular = np.zeros(len(segment_lengths), np.int32), np.zeros(len(widths), np.int32)
+        if device.tuning.avoids_gathers:
+            _native.find_runs(segment_starts, segment_lengths, indices, values, run_lengths)
+            in_slices = np.where(lengths > np.repeat(widths, SLICE), 0, lengths)
+            _native.find_regular_entries(slice_starts, in_slices, indices, values, regular)
 
         entries = {"values": device.upload(values), "narrow_columns" if is_narrow else "columns": device.upload(indices)}
         self._fields: dict[str, Any] = {"entries": entries, "slice_starts": device.upload(slice_starts)}
+        if ((regular & 0xFFFF) + (regular >> 16)).sum() > _WORTH_BRANCHING * widths.sum():
+            self._fields["regular_counts"] = device.upload(regular)
         self._segment_lengths = segment_lengths
         self._warp_segments = int(counts[lengths[long_rows] <= device.tuning.longest_warp_task].sum())
         if len(long_rows):
             sums = device.zeros(len(segment_lengths) + 1)
             self._fields |= {"segment_sums": sums, **self._links(long_rows, counts, len(lengths))}
-            tables = {"segment_starts": segment_starts, "run_starts": run_starts, "run_lengths": run_lengths}
+            tables = {"segment_starts": segment_starts, "run_lengths": run_lengths}
             self._segments = {"entries": entries, "segment_sums": sums, **{k: device.upload(v) for k, v in tables.items()}}
 
     def _cut(self, lengths: Integers) -> tuple[Integers, Integers]:

@@ -1,6 +1,10 @@
 // Sparse products. Short rows lie in slices of eight, entry by entry across the slice, so that
 // neighbouring lanes load neighbouring numbers. Long rows are cut into segments that a whole team
 // sums beforehand.
+//
+// Dense blocks and bands need no gathering. So a slice begins with its entries in which all eight rows
+// have one column, then has those in which they have consecutive columns; a segment begins with its
+// runs of eight consecutive columns.
 #pragma once
 #include "team.h"
 
@@ -15,28 +19,38 @@ PDCS_ARGUMENTS Entries {
 PDCS_ARGUMENTS Product {
     Entries entries;
     const Index* slice_starts;
+    const int* regular_counts;   // per slice: shared entries + 65536 * consecutive ones; null if there are few
     const Index* link_starts;    // per slice, into links; null without long rows
     const int* links;            // sliced like entries: the segments of each long row
     const double* segment_sums;  // ends in a zero, for links that pad
     const double* input;
 };
 
+// Entries begin, begin + stride, ...: shared up to shared_end, consecutive up to run_end, scattered up to end.
+struct Span { Index begin, shared_end, run_end, end, stride; };
+
 template <class Column>
-PDCS_FN Pack strided_dot(const double* values, const Column* columns, const double* input, Index begin, Index end,
-                         Index stride) {
+PDCS_FN Pack span_dot(const double* values, const Column* columns, const double* input, const Span& span) {
     Pack sum = 0.0;
-    for (Index k = begin; k < end; k += stride) sum += load(values + k) * gather(input, columns + k);
+    Index k = span.begin;
+    if (WIDTH > 1 && k < span.run_end) {
+        for (; k < span.shared_end; k += span.stride) sum += load(values + k) * input[columns[k]];
+        for (; k < span.run_end; k += span.stride) sum += load(values + k) * load(input + columns[k]);
+    }
+    for (; k < span.end; k += span.stride) sum += load(values + k) * gather(input, columns + k);
     return sum;
 }
 
-PDCS_FN Pack strided_dot(const Entries& entries, const double* input, Index begin, Index end, Index stride) {
-    return entries.columns ? strided_dot(entries.values, entries.columns, input, begin, end, stride)
-                           : strided_dot(entries.values, entries.narrow_columns, input, begin, end, stride);
+PDCS_FN Pack span_dot(const Entries& entries, const double* input, const Span& span) {
+    return entries.columns ? span_dot(entries.values, entries.columns, input, span)
+                           : span_dot(entries.values, entries.narrow_columns, input, span);
 }
 
 PDCS_FN Pack row_product(const Product& a, Index row) {
-    const Index slice = row >> 3, lane = row & (SLICE - 1);
-    Pack sum = strided_dot(a.entries, a.input, a.slice_starts[slice] + lane, a.slice_starts[slice + 1], SLICE);
+    const Index slice = row >> 3, lane = WIDTH == SLICE ? 0 : row & (SLICE - 1), start = a.slice_starts[slice];
+    const int counts = WIDTH > 1 && a.regular_counts ? a.regular_counts[slice] : 0;
+    const Index shared_end = start + (counts & 0xffff) * SLICE, run_end = shared_end + (counts >> 16) * SLICE;
+    Pack sum = span_dot(a.entries, a.input, {start + lane, shared_end, run_end, a.slice_starts[slice + 1], SLICE});
     if (a.link_starts)
         for (Index k = a.link_starts[slice] + lane; k < a.link_starts[slice + 1]; k += SLICE)
             sum += gather(a.segment_sums, a.links + k);
@@ -47,8 +61,7 @@ PDCS_FN Pack row_product(const Product& a, Index row) {
 PDCS_ARGUMENTS SumSegments {
     Entries entries;
     const Index* segment_starts;
-    const int* run_starts;   // the first column of the segment's leading run of consecutive columns
-    const int* run_lengths;  // a multiple of eight
+    const int* run_lengths;  // the entries in runs
     const double* input;
     double* segment_sums;
 };
@@ -56,12 +69,9 @@ PDCS_ARGUMENTS SumSegments {
 template <class Team>
 PDCS_FN void run(const SumSegments& a, const Team& team, const Chunk& chunk) {
     for (Index segment = chunk.begin; segment < chunk.end; ++segment) {
-        const Index begin = a.segment_starts[segment], dense = a.run_lengths[segment];
-        const double* input = a.input + a.run_starts[segment];
-        Pack sum = strided_dot(a.entries, a.input, begin + dense + team.rank() * WIDTH, a.segment_starts[segment + 1],
-                               team.size() * WIDTH);
-        PDCS_EACH(k, team, 0, dense) sum += load(a.entries.values + begin + k) * load(input + k);
-        const double total = sum_over(team, sum);
+        const Index start = a.segment_starts[segment], end = a.segment_starts[segment + 1];
+        const Span span = {start + team.rank() * WIDTH, start, start + a.run_lengths[segment], end, team.size() * WIDTH};
+        const double total = sum_over(team, span_dot(a.entries, a.input, span));
         if (team.rank() == 0) a.segment_sums[segment] = total;
     }
 }

@@ -23,7 +23,7 @@ PDCS_FN Interval interval_at(const Sides& sides, Index i) {
 // What follows a projection in the fused iteration. With a null `point`, nothing does.
 PDCS_ARGUMENTS Relaxation {
     double* point;
-    double* sum;
+    double* sum;           // null in the steps that the mean leaves out
     double* extrapolated;  // primal side only
     const double* reflection;
 };
@@ -32,7 +32,7 @@ PDCS_ARGUMENTS Relaxation {
 PDCS_FN void relax(const Relaxation& a, Index i, Pack hat, Pack reflection) {
     const Pack move = hat - load(a.point + i);
     store(a.point + i, hat + reflection * move);
-    store(a.sum + i, load(a.sum + i) + hat);
+    if (a.sum) store(a.sum + i, load(a.sum + i) + hat);
     if (a.extrapolated) store(a.extrapolated + i, hat + move);
 }
 

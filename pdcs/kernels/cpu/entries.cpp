@@ -1,5 +1,5 @@
 // The CPU entry points. Compiled once for each instruction set, each time into a namespace of its own.
-#if PDCS_WIDTH > 2
+#if PDCS_REGISTER > 2
 #include <immintrin.h>
 #endif
 

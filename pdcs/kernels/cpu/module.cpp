@@ -64,9 +64,14 @@ void scatter(Array<const Offset> starts, Array<const Offset> columns, Array<cons
 
 template <class Column>
 void runs(Array<const int64_t> starts, Array<const int64_t> lengths, Array<Column> columns, Array<double> values,
-          Array<int32_t> run_starts, Array<int32_t> run_lengths) {
-    find_runs(starts.data(), lengths.data(), static_cast<int64_t>(lengths.size()), columns.data(), values.data(),
-              run_starts.data(), run_lengths.data());
+          Array<int32_t> run_lengths) {
+    find_runs(starts.data(), lengths.data(), static_cast<int64_t>(lengths.size()), columns.data(), values.data(), run_lengths.data());
+}
+
+template <class Column>
+void regular(Array<const int64_t> starts, Array<const int64_t> lengths, Array<Column> columns, Array<double> values,
+             Array<int32_t> counts) {
+    find_regular_entries(starts.data(), lengths.data(), static_cast<int64_t>(counts.size()), columns.data(), values.data(), counts.data());
 }
 
 // Outputs must never be converted to a temporary copy, so no array argument may be.
@@ -99,4 +104,6 @@ NB_MODULE(_native, module) {
     define_exact(module, "scatter_entries", scatter<int64_t, uint16_t>);
     define_exact(module, "find_runs", runs<int32_t>);
     define_exact(module, "find_runs", runs<uint16_t>);
+    define_exact(module, "find_regular_entries", regular<int32_t>);
+    define_exact(module, "find_regular_entries", regular<uint16_t>);
 }

@@ -74,32 +74,80 @@ void scatter_entries(const Csr<Offset>& matrix, const double* row_scale, const d
     }
 }
 
-// Sorts each segment by column and moves its longest run of consecutive columns to the front.
+template <class Column>
+struct Entry {
+    Column column;
+    int rank;  // entries are written back in the order of their ranks
+    double value;
+};
+
+// The nonzeros of one row, sorted by column, for reordering in place.
+template <class Column>
+struct Row {
+    std::vector<Entry<Column>> entries;
+
+    void read(const Column* columns, const double* values, int64_t length, int64_t stride, int rank) {
+        entries.clear();
+        for (int64_t k = 0; k < length; ++k) entries.push_back({columns[k * stride], rank, values[k * stride]});
+        const auto by_column = [](const auto& a, const auto& b) { return a.column < b.column; };
+        if (!std::is_sorted(entries.begin(), entries.end(), by_column)) std::sort(entries.begin(), entries.end(), by_column);
+    }
+
+    void write(Column* columns, double* values, int64_t stride, int last_rank) const {
+        for (int rank = 0; rank <= last_rank; ++rank)
+            for (const auto& entry : entries)
+                if (entry.rank == rank) *columns = entry.column, *values = entry.value, columns += stride, values += stride;
+    }
+};
+
+// Moves each segment's runs of eight consecutive columns to its front.
 template <class Column>
 void find_runs(const int64_t* starts, const int64_t* lengths, int64_t segments, Column* columns, double* values,
-               int32_t* run_starts, int32_t* run_lengths) {
-    std::vector<std::pair<Column, double>> entries;
+               int32_t* run_lengths) {
+    Row<Column> row;
     for (int64_t segment = 0; segment < segments; ++segment) {
-        Column* column = columns + starts[segment];
-        double* value = values + starts[segment];
-        const int64_t length = lengths[segment];
-        if (!std::is_sorted(column, column + length)) {
-            entries.clear();
-            for (int64_t k = 0; k < length; ++k) entries.emplace_back(column[k], value[k]);
-            std::sort(entries.begin(), entries.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
-            for (int64_t k = 0; k < length; ++k) column[k] = entries[k].first, value[k] = entries[k].second;
+        row.read(columns + starts[segment], values + starts[segment], lengths[segment], 1, 1);
+        for (size_t k = 0; k + 8 <= row.entries.size(); ++k) {
+            if (row.entries[k + 7].column != row.entries[k].column + 7) continue;
+            for (size_t in_run = k; in_run < k + 8; ++in_run) row.entries[in_run].rank = 0;
+            run_lengths[segment] += 8;
+            k += 7;
         }
-        int64_t best = 0, best_length = 0;
-        for (int64_t first = 0, k = 1; k <= length; ++k) {
-            if (k < length && column[k] == column[k - 1] + 1) continue;
-            if (k - first > best_length) best = first, best_length = k - first;
-            first = k;
+        row.write(columns + starts[segment], values + starts[segment], 1, 1);
+    }
+}
+
+// Ranks as `shift` the entries that all eight rows have, row i at column c + shift * i. Returns how many there are.
+template <class Column>
+int rank_common_entries(Row<Column> (&rows)[8], int shift) {
+    size_t at[8] = {};
+    int found = 0;
+    for (; at[0] < rows[0].entries.size(); ++at[0]) {
+        int lane = rows[0].entries[at[0]].rank == 2 ? 1 : 9;
+        for (; lane < 8; ++lane) {
+            const auto& entries = rows[lane].entries;
+            const int64_t wanted = rows[0].entries[at[0]].column + int64_t{shift} * lane;
+            while (at[lane] < entries.size() && entries[at[lane]].column < wanted) ++at[lane];
+            if (at[lane] == entries.size() || entries[at[lane]].column != wanted || entries[at[lane]].rank != 2) break;
         }
-        best_length -= best_length % 8;
-        run_starts[segment] = static_cast<int32_t>(column[best]);
-        run_lengths[segment] = static_cast<int32_t>(best_length);
-        std::rotate(column, column + best, column + best + best_length);
-        std::rotate(value, value + best, value + best + best_length);
+        if (lane != 8) continue;
+        for (lane = 0; lane < 8; ++lane) rows[lane].entries[at[lane]].rank = shift;
+        ++found;
+    }
+    return found;
+}
+
+// Moves each slice's shared entries, then its consecutive ones, to its front. `lengths` is per row.
+template <class Column>
+void find_regular_entries(const int64_t* starts, const int64_t* lengths, int64_t slices, Column* columns, double* values,
+                          int32_t* counts) {
+    Row<Column> rows[8];
+    for (int64_t slice = 0; slice < slices; ++slice) {
+        const int64_t start = starts[slice];
+        for (int lane = 0; lane < 8; ++lane) rows[lane].read(columns + start + lane, values + start + lane, lengths[8 * slice + lane], 8, 2);
+        counts[slice] = rank_common_entries(rows, 0);
+        counts[slice] += rank_common_entries(rows, 1) << 16;
+        for (int lane = 0; counts[slice] && lane < 8; ++lane) rows[lane].write(columns + start + lane, values + start + lane, 8, 2);
     }
 }
 
