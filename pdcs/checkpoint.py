@@ -49,11 +49,16 @@ def fingerprint(form: Form) -> str:
     return digest.hexdigest()
 
 
+def lasting_settings(settings: Settings) -> dict[str, Any]:
+    """Those that a resumed run must share with the run before it."""
+    return {name: value for name, value in steering(settings).items() if name not in _FREE_TO_CHANGE}
+
+
 class Checkpoint:
     def __init__(self, settings: Settings, form: Form, notice: Callable[[str], None]) -> None:
         self._path, self._interval, self._notice = Path(str(settings.checkpoint)), settings.checkpoint_interval, notice
         self._problem = fingerprint(form)
-        self._settings = {name: value for name, value in steering(settings).items() if name not in _FREE_TO_CHANGE}
+        self._settings = lasting_settings(settings)
         self._saved_at = time.monotonic()
         self._header: dict[str, Any] = {}
         self.portable_point: tuple[Floats, Floats] | None = None

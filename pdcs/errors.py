@@ -15,3 +15,7 @@ class CheckpointError(ValueError):
 
 class DeviceUnavailableError(RuntimeError):
     """The GPU that was asked for cannot be used."""
+
+
+class DeviceFaultError(Exception):
+    """The GPU failed during a solve, which then ends as `numerical_error`."""

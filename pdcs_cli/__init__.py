@@ -1,0 +1,1 @@
+"""The `pdcs` command. Nothing here is a Python API."""

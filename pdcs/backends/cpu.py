@@ -41,8 +41,10 @@ def chosen_instruction_set() -> str:
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, under its affinity and its container's quota."""
+    """The cores that this process may use, under its affinity, OMP_NUM_THREADS and its container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if (asked := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
+        cores = min(cores, int(asked) or cores)
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         return max(1, min(cores, math.ceil(int(quota) / int(period))))

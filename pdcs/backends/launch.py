@@ -120,7 +120,7 @@ def team_launches(
 
 
 @cache
-def _argument_structs() -> dict[str, list[tuple[str, str]]]:
+def argument_structs() -> dict[str, list[tuple[str, str]]]:
     """Each argument struct's fields, as type and name, read from the headers so that they are declared once."""
     source = re.sub(r"//.*", "", "".join(path.read_text("utf-8") for path in KERNEL_FOLDER.rglob("*.h")))
     return {
@@ -131,7 +131,7 @@ def _argument_structs() -> dict[str, list[tuple[str, str]]]:
 
 def _pack(struct: str, values: Mapping[str, Any], device: Device, words: list[int]) -> None:
     """A field that is left out is zero or null."""
-    fields = _argument_structs()[struct]
+    fields = argument_structs()[struct]
     if unknown := values.keys() - {name for _, name in fields}:
         raise TypeError(f"{struct} has no field {unknown}")
     for kind, name in fields:

@@ -1,0 +1,3 @@
+from pdcs_cli.main import main
+
+main()

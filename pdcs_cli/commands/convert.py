@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import click
+
+from pdcs_cli import terminal
+from pdcs_cli.options import READING, flags
+
+
+@click.command()
+@click.argument("source", metavar="IN", type=click.Path(readable=False))
+@click.argument("target", metavar="OUT", type=click.Path(readable=False))
+@flags(*READING)
+def convert(source: str, target: str, **run: str | None) -> None:
+    """Write a problem in another format.
+
+    OUT ends in .h5, .mps, .cbf or .mof.json; the last three may add .gz, .bz2 or .xz.
+    """
+    from pdcs.atomic import require_writable
+    from pdcs_cli.job import read_model, require_distinct
+    from pdcs_formats.files import output_format, write
+
+    output_format(target)
+    require_distinct([source], [target])
+    require_writable(Path(target))
+    model = read_model(source, run)
+    for notice in model.notices:
+        terminal.warn(f"{source}: {notice}")
+    for loss in write(model, target):
+        terminal.warn(f"{target}: {loss}")

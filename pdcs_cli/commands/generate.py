@@ -1,0 +1,77 @@
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pdcs.settings import Option
+from pdcs_cli import terminal
+from pdcs_cli.options import Command, number
+
+
+def _quantity(name: str, default: float, option: Option) -> Callable[[Command], Command]:
+    return click.option(
+        f"--{name}",
+        default=str(default),
+        type=number,
+        metavar="N" if option.kind is int else "X",
+        callback=lambda context, parameter, value: option.convert(name, value),
+        help=f"{option.help} [{default}]",
+    )
+
+
+def _count(name: str, default: int, help: str) -> Callable[[Command], Command]:
+    return _quantity(name, default, Option(int, help, least=1, most=2**31))
+
+
+_seed = _quantity("seed", 0, Option(int, "The seed of the random data."))
+_output = click.option("-o", "--output", required=True, type=click.Path(readable=False), help="In any format.")
+
+
+def _write(family: str, output: str, sizes: dict[str, Any]) -> None:
+    from pdcs.atomic import require_writable
+    from pdcs_cli import families
+    from pdcs_formats.files import output_format, write
+
+    output_format(output)
+    require_writable(Path(output))
+    model = getattr(families, family)(**sizes)
+    for loss in write(model, output):
+        terminal.warn(f"{output}: {loss}")
+    terminal.say(f"{output}: {len(model.rows):,} rows, {len(model.c):,} columns, {model.A.nnz:,} nonzeros")
+
+
+@click.group()
+def generate() -> None:
+    """Write a seeded random problem of any size."""
+
+
+@generate.command()
+@_count("buyers", 100, "Buyers, each with an exponential cone.")
+@_count("goods", 500, "Goods.")
+@_quantity("density", 0.5, Option(float, "The share of the utilities that are not zero.", positive=True, most=1))
+@_seed
+@_output
+def fisher(output: str, **sizes: Any) -> None:
+    """The equilibrium of a Fisher market."""
+    _write("fisher", output, sizes)
+
+
+@generate.command()
+@_count("rows", 20_000, "Observations. There are 10 times as many features, and 100 times as many nonzeros.")
+@_seed
+@_output
+def lasso(output: str, **sizes: Any) -> None:
+    """Least squares with a 1-norm penalty."""
+    _write("lasso", output, sizes)
+
+
+@generate.command()
+@_count("periods", 24, "Periods, each with a second-order cone.")
+@_count("assets", 1000, "Assets.")
+@_count("factors", 50, "Risk factors.")
+@_seed
+@_output
+def portfolio(output: str, **sizes: Any) -> None:
+    """A portfolio over several periods, with trading costs."""
+    _write("portfolio", output, sizes)

@@ -1,0 +1,46 @@
+"""The entry point: every way out has its exit code, and none a traceback."""
+
+import sys
+
+import click
+
+from pdcs import __version__
+from pdcs_cli import signals, terminal
+from pdcs_cli.commands.batch import batch
+from pdcs_cli.commands.check import check
+from pdcs_cli.commands.config import config
+from pdcs_cli.commands.convert import convert
+from pdcs_cli.commands.doctor import doctor
+from pdcs_cli.commands.generate import generate
+from pdcs_cli.commands.info import info
+from pdcs_cli.commands.plot import plot
+from pdcs_cli.commands.solve import solve
+from pdcs_cli.failures import USAGE, as_failure
+
+
+@click.group(
+    commands=[solve, info, check, convert, generate, batch, plot, config, doctor],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, message="pdcs %(version)s")
+def cli() -> None:
+    """Solve large conic programs with restarted PDHG, on the CPU or a GPU."""
+
+
+def run(arguments: list[str] | None = None) -> int:
+    try:
+        return int(cli.main(arguments, "pdcs", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return USAGE
+    except signals.Aborted as abort:
+        terminal.tell("stopped")
+        return abort.exit_code
+    except Exception as error:
+        return terminal.report(as_failure(error))
+
+
+def main() -> None:
+    terminal.prepare_streams()
+    signals.abort_on_signals()
+    sys.exit(run())
