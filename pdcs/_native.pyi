@@ -22,8 +22,6 @@ def scatter_entries(
     starts: Integers,
     columns: Integers,
     values: Floats,
-    row_scale: Floats,
-    column_scale: Floats,
     order: Integers,
     positions: Integers,
     transposed: bool,

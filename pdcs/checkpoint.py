@@ -91,12 +91,18 @@ class Checkpoint:
         arrays = loop.engine.lasting_arrays + (loop.anderson.lasting_arrays if loop.anderson else [])
         return {f"working_{number}": array for number, array in enumerate(arrays)}
 
+    @staticmethod
+    def _host_arrays(loop: Loop) -> dict[str, Floats]:
+        arrays = [loop.engine.controls, *([loop.anderson.gram] if loop.anderson else [])]
+        arrays += loop.rescaling.lasting_arrays if loop.rescaling else []
+        return {f"host_{number}": array for number, array in enumerate(arrays)}
+
     def _solver(self, loop: Loop) -> list[Any]:
         """What must match for the working state to mean the same."""
         space = loop.engine.space
         layout = hashlib.sha256()
-        for side in (space.columns, space.rows):
-            layout.update(side.axis.layout.positions.tobytes() + side.axis.scale.tobytes())
+        for side, scale in ((space.columns, space.first_scaling.columns), (space.rows, space.first_scaling.rows)):
+            layout.update(side.axis.layout.positions.tobytes() + scale.tobytes())
         sizes = [len(array) for array in self._arrays(loop).values()]
         return [__version__, space.device.name.partition(":")[0], layout.hexdigest(), sizes, list(asdict(loop.state))]
 
@@ -106,8 +112,7 @@ class Checkpoint:
         header = {"format_version": FORMAT_VERSION, "status": Status.CONTINUE, "problem": self._problem}
         header |= {"settings": self._settings, "solver": self._solver(loop), "state": asdict(loop.state)}
         x, y = presolved.restore(*engine.unload(engine.best))
-        host = {"header": np.array(json.dumps(header)), "x": x, "y": y, "controls": engine.controls}
-        host["gram"] = loop.anderson.gram if loop.anderson else np.zeros(0)
+        host = {"header": np.array(json.dumps(header)), "x": x, "y": y, **self._host_arrays(loop)}
         try:
             with replacing(self._path) as draft, zipfile.ZipFile(draft, "w") as archive:
                 for name, array in (host | self._arrays(loop)).items():  # one at a time, as they may be huge
@@ -128,9 +133,10 @@ class Checkpoint:
             with np.load(self._path) as archive:
                 for name, array in self._arrays(loop).items():
                     loop.engine.space.device.assign(array, archive[name])
-                loop.engine.controls[:] = archive["controls"]
-                if loop.anderson:
-                    loop.anderson.gram[:] = archive["gram"]
+                for name, array in self._host_arrays(loop).items():
+                    array[:] = archive[name]
+            if loop.rescaling:
+                loop.rescaling.apply()
             vars(loop.state).update(self._header["state"])
         except _DAMAGE:
             raise CheckpointError(f"{self._path}: the checkpoint is damaged") from None

@@ -6,7 +6,7 @@ from pdcs.arrays import Floats
 from pdcs.backends.cpu import CpuDevice
 from pdcs.backends.launch import Device
 from pdcs.backends.layout import Layout
-from pdcs.backends.projector import Projector
+from pdcs.backends.projector import Projector, Shapes
 from pdcs.cones import ConeTable
 
 
@@ -18,7 +18,7 @@ class ConeProjection:
         self._device = device or CpuDevice()
         self._layout = Layout(cones.over(np.arange(count)), np.zeros(count, np.int64))
         self._vector = self._device.zeros(self._layout.length)
-        self._projector = Projector(self._device, self._layout, scale)
+        self._projector = Projector(self._device, self._layout, Shapes(self._device, self._layout, scale))
         self._program = self._device.prepare(self._projector.stages(self._vector))
 
     def __call__(self, values: Floats, warm: bool = False) -> Floats:

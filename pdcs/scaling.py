@@ -1,11 +1,11 @@
-"""Diagonal rescaling: the working matrix is diag(rows) G diag(columns), x = columns * x~ and y = rows * y~."""
+"""Diagonal rescaling: PDHG runs as if on diag(rows) G diag(columns), in x / columns and y / rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdcs.arrays import Floats, Integers, fold_magnitudes
+from pdcs.arrays import Flags, Floats, Integers, fold_magnitudes
 from pdcs.cones import EXPONENTIAL_KINDS, POWER_KINDS, QUADRATIC_KINDS, ConeTable, Kind
 from pdcs.problem import Form
 
@@ -17,20 +17,23 @@ _LONG_CONE = 64
 class Scaling:
     rows: Floats
     columns: Floats
+    cone_mode: str = "cone"
 
     @staticmethod
     def identity(form: Form) -> "Scaling":
         return Scaling(np.ones(len(form.rows)), np.ones(len(form.columns)))
 
 
-class _SharedFactors:
+def has_one_factor(cones: ConeTable, mode: str) -> Flags:
+    is_short = cones.is_kind(*QUADRATIC_KINDS) & (cones.sizes < _LONG_CONE)
+    return cones.is_kind(Kind.SEMIDEFINITE) | (is_short if mode == "auto" else mode == "cone")
+
+
+class SharedFactors:
     """The coordinates of one side that must, or are chosen to, share a factor."""
 
     def __init__(self, cones: ConeTable, mode: str) -> None:
-        owners, ranks = cones.owners, cones.ranks
-        whole = cones.is_kind(Kind.SEMIDEFINITE) | (mode == "cone")
-        if mode == "auto":
-            whole |= cones.is_kind(*QUADRATIC_KINDS) & (cones.sizes < _LONG_CONE)
+        self.cones, owners, ranks, whole = cones, cones.owners, cones.ranks, has_one_factor(cones, mode)
         pairs = cones.is_kind(Kind.ROTATED, *EXPONENTIAL_KINDS)[owners] & (ranks == 1)
         power_tails = cones.is_kind(*POWER_KINDS)[owners] & (ranks > cones.head_counts[owners])
         joins_previous = (whole[owners] & (ranks > 0)) | pairs | power_tails
@@ -38,9 +41,13 @@ class _SharedFactors:
         self._starts: Integers = np.flatnonzero(~joins_previous)
         self._groups: Integers = np.cumsum(~joins_previous) - 1
 
-    def divisors(self, norms: Floats) -> Floats:
+    def level(self, values: Floats) -> None:
+        """Raises each value to the largest of its group."""
         if len(self._starts) < len(self._members):
-            norms[self._members] = np.maximum.reduceat(norms[self._members], self._starts)[self._groups]
+            values[self._members] = np.maximum.reduceat(values[self._members], self._starts)[self._groups]
+
+    def divisors(self, norms: Floats) -> Floats:
+        self.level(norms)
         norms[norms == 0] = 1.0
         return np.sqrt(norms, out=norms)
 
@@ -48,11 +55,11 @@ class _SharedFactors:
 def equilibrate(form: Form, cone_mode: str, should_stop: Callable[[], bool] = lambda: False) -> Scaling:
     """Ruiz passes on the largest entries, then a Pock-Chambolle pass on the sums, which leaves |G| <= 1."""
     rows, columns = np.ones(len(form.rows)), np.ones(len(form.columns))
-    of_rows, of_columns = _SharedFactors(form.rows.cones, cone_mode), _SharedFactors(form.columns.cones, cone_mode)
+    of_rows, of_columns = SharedFactors(form.rows.cones, cone_mode), SharedFactors(form.columns.cones, cone_mode)
     for how in ["largest"] * RUIZ_PASSES + ["sum"]:
         if should_stop():
             break
         row_norms, column_norms = fold_magnitudes(form.G, how, rows, columns)
         rows /= of_rows.divisors(row_norms)
         columns /= of_columns.divisors(column_norms)
-    return Scaling(rows, columns)
+    return Scaling(rows, columns, cone_mode)

@@ -138,11 +138,11 @@ class Run:
         cost, sides = form.c * scaling.columns, form.rows.side_sizes * scaling.rows
         device = make_device(form)
         self._device_name = device.name
-        engine = Engine(Workspace(device, form, scaling), settings, (float(abs(cost).sum()), float(sides.sum())))
+        engine = Engine(Workspace(device, form, scaling, settings._rescales), settings, (float(abs(cost).sum()), float(sides.sum())))
         loop = self._loop = Loop(engine, presolved, judge, settings, self._state)
         if not (checkpoint and checkpoint.resume(loop)):
             searches = settings.use_adaptive_step_size_weight
-            step = line_search_start(form, scaling) if searches else fixed_step(spectral_norm(engine, self._should_stop))
+            step = line_search_start(form, scaling) if searches else fixed_step(spectral_norm(engine, settings.use_preconditioner, self._should_stop))
             weight = initial_weight(settings.weight_rule, math.sqrt(dot(cost, cost)), math.sqrt(dot(sides, sides)))
             start = (checkpoint.portable_point if checkpoint else None) or start
             checkpoint = None if self._should_stop() else checkpoint

@@ -40,7 +40,7 @@ class Anderson:
     def _remember(self) -> Stages:
         space = self._engine.space
         arguments = {"start": self._start, "point": self._engine.current.z, "points": self._points, "moves": self._moves}
-        arguments |= {"length": space.length, "dual_from": space.columns.length, "slots": self._slots}
+        arguments |= {"length": space.length, "dual_from": space.columns.length, "slots": self._slots, "scale": space.scale}
         chunks = even_chunks(0, space.length, space.device.tuning)
         return space.reducing("Remember", chunks, arguments | {"controls": self._controls.device}, self._products, self._slots)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from pdcs.algorithm.acceleration import Anderson, affordable_memory
+from pdcs.algorithm.rescaling import Rescaling
 from pdcs.algorithm.restarts import Restarts
 from pdcs.algorithm.state import Candidate, State
 from pdcs.algorithm.step_size import SAFETY, movement
@@ -34,13 +35,16 @@ class Loop:
     def __init__(self, engine: Engine, presolved: Presolved, judge: Judge, settings: Settings, state: State) -> None:
         self.engine, self.state, self._settings = engine, state, settings
         self.termination = Termination(engine, presolved, judge, settings, state)
-        self._restarts = Restarts(engine, settings, state)
+        self.rescaling = Rescaling(engine, presolved.form, state) if settings._rescales else None
+        self._restarts = Restarts(engine, settings, state, self.rescaling)
         memory = affordable_memory(settings.anderson_memory, engine.space.length) if settings._accelerates else 0
         self.anderson = Anderson(engine, memory, state) if memory else None
 
     def start_from(self, start: Candidate, report: Callable[[Errors], None]) -> Outcome | None:
         self.engine.restart_from(start.point)
         self.engine.keep_as_best(start.point)
+        if self.rescaling:
+            self.rescaling.mark_start()
         report(self.termination.errors(start))
         outcome = self.termination.optimum(start)
         self._begin_run_of_steps()
@@ -79,7 +83,7 @@ class Loop:
                 state.next_check = max(state.next_check, state.steps + steps + 1)
             if status := watch.verdict():
                 return status
-            done = self.engine.iterate(steps, watch.seconds_left(), reaches_check)
+            done = self.engine.iterate(state.steps, steps, watch.seconds_left(), reaches_check)
             state.steps += done
             state.iterations += done
         return None
@@ -105,7 +109,8 @@ class Loop:
         engine, move = self.engine, last.move
         if move and not self._settings.use_adaptive_step_size_weight:
             moved, interaction = movement(move, engine.weight), 2 * abs(move.interaction)
-            if moved < engine.step * interaction < 1.5 * moved and self.state.steps < 10_000:
+            is_recent = self.state.steps < self.state.rescaled_at + 10_000  # later moves may be mere rounding
+            if moved < engine.step * interaction < 1.5 * moved and is_recent:
                 engine.set_step(SAFETY * moved / interaction, engine.weight)
 
     def _conclusion(self, candidates: list[Candidate]) -> Outcome | None:

@@ -4,6 +4,7 @@ import math
 
 from pdcs.algorithm.duality_gap import kkt_error, n_norm, normalized_gap
 from pdcs.algorithm.primal_weight import guarded_update, note_update
+from pdcs.algorithm.rescaling import Rescaling
 from pdcs.algorithm.state import Candidate, State
 from pdcs.algorithm.step_size import fixed_point_error
 from pdcs.backends.engine import Engine, Move
@@ -15,8 +16,8 @@ _SMALL_WEIGHT_CHANGE = 2.0  # under acceleration, a change below this is not wor
 
 
 class Restarts:
-    def __init__(self, engine: Engine, settings: Settings, state: State) -> None:
-        self._engine, self._settings, self._state = engine, settings, state
+    def __init__(self, engine: Engine, settings: Settings, state: State, rescaling: Rescaling | None) -> None:
+        self._engine, self._settings, self._state, self._rescaling = engine, settings, state, rescaling
         self.frequencies: dict[str, int] = {}  # of the note's measures; the fixed-point error is tested at every check
         if settings.use_adaptive_restart and settings.use_duality_gap_restart:
             self.frequencies[GAP] = settings.duality_gap_restart_freq
@@ -65,8 +66,13 @@ class Restarts:
         engine, state = self._engine, self._state
         moved = engine.distance_from_anchor(chosen.point)
         engine.restart_from(chosen.point)
-        if (weight := self._next_weight(moved, errors)) != engine.weight:
-            engine.set_step(engine.step, weight)
+        step, weight = engine.step, self._next_weight(moved, errors)
+        if rescales := self._rescaling is not None and self._rescaling.is_due:
+            assert self._rescaling
+            step, balanced = self._rescaling.rescale(weight)
+            weight = weight if self._settings.weight_rule == "fixed" else balanced
+        if rescales or weight != engine.weight:
+            engine.set_step(step, weight)
             state.history = 0
             if chosen.move:
                 self.probe(chosen)

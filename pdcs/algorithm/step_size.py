@@ -13,6 +13,7 @@ from pdcs.scaling import Scaling
 
 SAFETY = 0.995
 _MOST_LANCZOS_STEPS = 120
+_NEARLY_ONE = 0.9  # a squared norm from which the bound of 1 is as good as an estimate
 
 
 def line_search_start(form: Form, scaling: Scaling) -> float:
@@ -20,27 +21,28 @@ def line_search_start(form: Form, scaling: Scaling) -> float:
     return 1 / (largest(fold_magnitudes(form.G, "sum", scaling.rows, scaling.columns)[0]) or 1.0)
 
 
-def spectral_norm(engine: Engine, should_stop: Callable[[], bool]) -> float:
-    """|G|_2 from below, by Lanczos steps on G'G: they need far fewer products than the power method."""
-    space, now, before = engine.space, engine.last, engine.mean
-    start = space.columns.axis.layout.spread(np.random.default_rng(0).standard_normal(len(space.columns.axis.scale)))
-    space.device.assign(now.pull, start)
+def spectral_norm(engine: Engine, is_at_most_one: bool, should_stop: Callable[[], bool] = lambda: False) -> float:
+    """The scaled |G|_2 from below, by Lanczos steps on G'G: they need far fewer products than the power method."""
+    space, now, before = engine.space, engine.trial, engine.extrapolated
+    columns, rows = space.columns, space.rows
+    start = columns.axis.layout.spread(np.random.default_rng(0).random(len(columns.axis.lengths)) - 0.5)
+    space.device.assign(now.pull, start * space.device.download(columns.scale))
     factors, squares = space.slot("lanczos", 6), space.slot("lanczos squares", 2)
 
     def multiply() -> Stages:
         return [
-            *space.blend(before.x, (1, now.x)),
+            *space.blend(before, (1, now.x)),
             *space.combine(now.x, [now.pull], factors[0]),
-            *space.matrix.multiply(now.x, now.y),
+            *space.matrix.multiply(now.x, now.y, scale=rows.scale),
             *together(
-                space.transpose.multiply(now.y, now.pull),
-                space.reducing("Difference", space.rows.everywhere, {"end": now.y}, squares, 2),
+                space.transpose.multiply(now.y, now.pull, scale=columns.scale),
+                space.reducing("Difference", rows.everywhere, {"end": now.y, "scale": rows.scale}, squares, 2),
             ),
         ]
 
     def orthogonalise() -> Stages:
-        return space.combine(now.pull, [now.pull, now.x, before.x], factors[1]) + space.reducing(
-            "Difference", space.columns.everywhere, {"end": now.pull}, squares, 2
+        return space.combine(now.pull, [now.pull, now.x, before], factors[1]) + space.reducing(
+            "Difference", columns.everywhere, {"end": now.pull, "scale": columns.scale}, squares, 2
         )
 
     diagonal: list[float] = []
@@ -49,12 +51,14 @@ def spectral_norm(engine: Engine, should_stop: Callable[[], bool]) -> float:
         factors.host[0] = 1 / beside[-1]
         space.run("lanczos product", multiply)
         diagonal.append(float(squares.host[0]))
-        factors.host[1:4] = 1, -diagonal[-1], -beside[-1]
+        factors.host[1:4] = 1, -diagonal[-1], -beside[-1] if len(diagonal) > 1 else 0
         space.run("lanczos basis", orthogonalise)
         beside.append(math.sqrt(squares.host[0]))
-        if len(diagonal) % 8 == 0:
+        if len(diagonal) % 4 == 0:
             earlier, estimate = estimate, _largest_eigenvalue(diagonal, beside)
-            if estimate <= earlier * (1 + 1e-3):
+            if is_at_most_one and estimate >= _NEARLY_ONE:
+                return 1.0
+            if len(diagonal) >= 12 and estimate <= earlier * (1 + 5e-4):
                 break
         if should_stop():
             break

@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 from pdcs.backends.cpu import CpuDevice, thread_count
 from pdcs.backends.launch import Device
-from pdcs.cones import Kind
+from pdcs.cones import Kind, triangle_side
 from pdcs.errors import DeviceUnavailableError
 from pdcs.problem import Form
 from pdcs.settings import Settings
 
 
-def _work(form: Form) -> int:
+def step_work(form: Form) -> int:
     """Half an iteration's cost, in nonzeros."""
     work = form.G.nnz + 2 * sum(form.G.shape) + (0 if form.Q is None else form.Q.nnz // 2)
     for cones in (form.rows.cones, form.columns.cones):
         work += 10 * int(cones.sizes[cones.kinds > Kind.ROTATED].sum())
+        work += int((triangle_side(cones.sizes[cones.kinds == Kind.SEMIDEFINITE]) ** 3).sum()) // 4
     return int(work)
 
 
@@ -37,7 +38,7 @@ def open_device(settings: Settings, notice: Callable[[str], None]) -> Callable[[
     """Fails at once if the device is missing. What it returns sets the device up for a working problem."""
     name = resolve_device(settings.device, notice)
     if name == "cpu":
-        return lambda form: CpuDevice(thread_count(settings.threads, _work(form)))
+        return lambda form: CpuDevice(thread_count(settings.threads, step_work(form)))
     from pdcs.backends.cuda import CudaDevice
     from pdcs.memory import working_bytes
 

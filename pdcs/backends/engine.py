@@ -23,6 +23,7 @@ from pdcs.backends.workspace import (
 from pdcs.settings import Settings
 
 FIXED_REFLECTION = 0.9
+_STRIDE = 5  # the mean samples one fused step in so many; odd, as reflected steps alternate
 
 
 class Measures(NamedTuple):
@@ -69,7 +70,7 @@ class Engine:
             Point(name, space) for name in ("current", "anchor", "last", "mean", "trial", "spare")
         )
         self._sum, self.best = space.device.zeros(space.length), space.device.zeros(space.length)
-        self._extrapolated = space.device.zeros(space.columns.length)
+        self.extrapolated = space.device.zeros(space.columns.length)  # of no use between steps
         self._data_norms = space.device.upload(np.array(data_norms))
         self._mean_factor = space.slot("mean factor", 1)
         self._measures = space.slot("columns", 9), space.slot("rows", 5)
@@ -91,37 +92,46 @@ class Engine:
     def weight(self) -> float:
         return float(self.controls[WEIGHT])
 
-    def iterate(self, steps: int, seconds: float, ends_at_check: bool) -> int:
-        """Takes up to `steps` steps, fewer if the time runs out, and returns how many."""
+    def iterate(self, first: int, steps: int, seconds: float, ends_at_check: bool) -> int:
+        """Takes up to `steps` steps after step `first`, fewer if the time runs out, and returns how many."""
+        space = self.space
         if not self._settings._fuses_steps:
-            return self.space.run("searched step", self._searched_step, steps, seconds)
-        done = self.space.run("step", self._fused_step, steps - ends_at_check, seconds) if steps > ends_at_check else 0
-        if ends_at_check and done == steps - 1:
-            done += self.space.run("last step", lambda: self._fused_step(keeps_hat=True))
-        self.controls[MEAN_WEIGHT] += done
-        return done
+            return space.run("searched step", self._searched_step, steps, seconds)
+        if space.has_quick_steps and first % _STRIDE == 0 and steps >= _STRIDE:
+            done = space.run("stride", self._stride, steps // _STRIDE, seconds)
+            self.controls[MEAN_WEIGHT] += done
+            return done * _STRIDE
+        if (plain := min(_STRIDE - 1 - first % _STRIDE, steps - ends_at_check)) > 0:
+            return space.run("step", self._fused_step, plain, seconds)
+        self.controls[MEAN_WEIGHT] += 1
+        return space.run("sampled step", lambda: self._fused_step(is_sampled=True))
 
-    def _fused_step(self, keeps_hat: bool = False) -> Stages:
+    def _stride(self) -> Stages:
+        return self._fused_step() * (_STRIDE - 1) + self._fused_step(is_sampled=True)
+
+    def _fused_step(self, is_sampled: bool = False) -> Stages:
+        """A sampled step keeps its zhat, and adds it to the mean."""
         space, n = self.space, self.space.columns.length
 
         def half(kernel: str, side: Side, matrix: Any, source: DeviceArray, part: slice, **more: Any) -> Stages:
             is_primal, hat = side is space.columns, self.last.z[part]
-            relaxation = {"point": self.current.z[part], "sum": self._sum[part], "reflection": space.controls[REFLECTION]}
-            relaxation["extrapolated"] = self._extrapolated if is_primal else None
+            relaxation = {"point": self.current.z[part], "reflection": space.controls[REFLECTION]}
+            relaxation["sum"] = self._sum[part] if is_sampled else None
+            relaxation["extrapolated"] = self.extrapolated if is_primal else None
             fused = {"product": matrix.product(source), "sides": side.sides, "relaxation": relaxation, "hat": hat}
-            fused |= {"step": space.controls[TAU if is_primal else SIGMA], "keep_from": 0 if keeps_hat else side.box_end}
+            fused |= {"step": space.controls[TAU if is_primal else SIGMA], "keep_from": 0 if is_sampled else side.box_end}
             return [[Launch(kernel, matrix.chunks, {"fused": fused, **more})], *side.projector.stages(hat, relaxation)]
 
         gradient, before = space.cost, space.transpose.long_rows(self.current.y)
         if space.quadratic:
             gradient = self.current.curvature
-            before = together(before, space.quadratic.multiply(self.current.x, gradient, space.cost))
+            before = together(before, space.quadratic.multiply(self.current.x, gradient, offset=space.cost))
         objective = {"cost": gradient, "damping": space.damping}
         return [
             *before,
             *half("PrimalStep", space.columns, space.transpose, self.current.y, slice(0, n), **objective),
-            *space.matrix.long_rows(self._extrapolated),
-            *half("DualStep", space.rows, space.matrix, self._extrapolated, slice(n, None)),
+            *space.matrix.long_rows(self.extrapolated),
+            *half("DualStep", space.rows, space.matrix, self.extrapolated, slice(n, None)),
         ]
 
     def _searched_step(self) -> Stages:
@@ -228,11 +238,11 @@ class Engine:
         self.space.run(("best", point.name), lambda: self.space.blend(self.best, (1, point.z)))
 
     def load(self, x: Floats, y: Floats) -> Point:
-        """An unscaled point, brought into its set, with its products."""
+        """A point of the working problem, brought into its set, with its products."""
         space = self.space
-        space.device.assign(self.spare.z, np.concatenate([space.columns.to_working(x), space.rows.to_working(y)]))
+        space.device.assign(self.spare.z, np.concatenate([space.columns.axis.layout.spread(x), space.rows.axis.layout.spread(y)]))
         return self.form_spare("load", [self.spare.z], 1.0)
 
     def unload(self, z: DeviceArray) -> tuple[Floats, Floats]:
         columns = self.space.columns
-        return columns.from_working(z[: columns.length]), self.space.rows.from_working(z[columns.length :])
+        return columns.gathered(z[: columns.length]), self.space.rows.gathered(z[columns.length :])

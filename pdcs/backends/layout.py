@@ -25,6 +25,7 @@ class Blocks:
     starts: Integers
     sizes: Integers  # of a bundle's cones; of a wide cone with its padding
     cones: Integers  # the number of each bundle's first cone, or of the wide cone
+    every_cone: Integers
 
 
 def _by_length(lengths: Integers, groups: Integers | None = None) -> Integers:
@@ -76,7 +77,7 @@ class Layout:
         starts = self.length + starts_of(cones.sizes[leaders] * SLICE)
         members = cones.members[ranges(cones.starts[chosen], sizes)]
         self.positions[members] = np.repeat(starts[bundle] + lanes, sizes) + ranks_within(sizes) * SLICE
-        self.bundles.append(Blocks(kind, starts[:-1], cones.sizes[leaders], leaders))
+        self.bundles.append(Blocks(kind, starts[:-1], cones.sizes[leaders], leaders, chosen))
         self.length = int(starts[-1])
 
     def _add_wide(self, kind: Kind, chosen: Integers, lengths: Integers) -> None:
@@ -91,5 +92,5 @@ class Layout:
         if kind in QUADRATIC_KINDS:  # a norm does not mind the order
             members = members[_by_length(lengths[members], np.repeat(np.arange(len(chosen)), tails))]
         self.positions[members] = ranges(starts[:-1] + padded(heads), tails)
-        self.wide.append(Blocks(kind, starts[:-1], spans, chosen))
+        self.wide.append(Blocks(kind, starts[:-1], spans, chosen, chosen))
         self.length = int(starts[-1])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdcs.arrays import Floats, Integers, starts_of
+from pdcs.arrays import Flags, Floats, Integers, starts_of
 from pdcs.backends.launch import (
     SLICE,
     Device,
@@ -43,20 +43,35 @@ def cone_shapes(cones: ConeTable, scale: Floats) -> Floats:
     return shapes
 
 
+class Shapes:
+    """A side's `cone_shapes` on the device. Cones whose shape is plain get faster projections without it."""
+
+    def __init__(self, device: Device, layout: Layout, scale: Floats | None, may_change: Flags | None = None) -> None:
+        """`may_change` has the cones whose coordinates a later scale may treat differently."""
+        self._device, self._layout, cones = device, layout, layout.cones
+        scale = np.ones(len(layout.positions)) if scale is None else scale
+        self._is_shaped = cones.per_cone(np.logical_or, cone_shapes(cones, scale) != 1) | cones.is_kind(*POWER_KINDS)
+        self._is_shaped |= False if may_change is None else may_change
+        self._array = device.zeros(layout.length) if self._is_shaped.any() else None
+        self.rescale(scale)
+
+    def rescale(self, scale: Floats) -> None:
+        if self._array is not None:
+            spread, cones = np.ones(self._layout.length), self._layout.cones
+            spread[self._layout.positions[cones.members]] = cone_shapes(cones, scale)
+            self._device.assign(self._array, spread)
+
+    def of(self, blocks: Blocks) -> DeviceArray | None:
+        return self._array if self._is_shaped[blocks.every_cone].any() else None
+
+
 class Projector:
     """Remembers each cone's last root, so use one for each sequence of nearby points."""
 
-    def __init__(self, device: Device, layout: Layout, scale: Floats | None = None) -> None:
-        self._device, self._layout = device, layout
+    def __init__(self, device: Device, layout: Layout, shapes: Shapes, scale: DeviceArray | None = None) -> None:
+        """The result is multiplied by `scale`."""
+        self._device, self._layout, self._shapes, self._scale = device, layout, shapes, scale
         self.guesses: list[DeviceArray] = []
-        cones = layout.cones
-        shapes = cone_shapes(cones, np.ones(len(layout.positions)) if scale is None else scale)
-        self._shaped_kinds = set(np.unique(cones.kinds[cones.owners[shapes != 1]]).tolist()) | set(POWER_KINDS)
-        self._shape = None
-        if self._shaped_kinds.intersection(np.unique(cones.kinds).tolist()):
-            spread = np.ones(layout.length)
-            spread[layout.positions[cones.members]] = shapes
-            self._shape = device.upload(spread)
         self._launches = [self._bundle_launch(blocks) for blocks in layout.bundles]
         self._huge: list[tuple[dict[str, Any], Integers]] = []
         self._library_range: Integers | None = None
@@ -65,26 +80,26 @@ class Projector:
 
     def stages(self, point: DeviceArray, relaxation: dict[str, Any] | None = None) -> Stages:
         """Projects `point` in place. With a relaxation, that finishes a step of the fused iteration."""
-        target = {"point": point, "relaxation": relaxation}
+        target = {"point": point, "scale": self._scale, "relaxation": relaxation}
 
         def aimed(arguments: Any) -> dict[str, Any]:
             return {**arguments, "cones": {**arguments["cones"], **target}}
 
         stages = [[Launch(each.kernel, each.starts, aimed(each.arguments), warps=each.warps) for each in self._launches]]
-        if relaxation and self._library_range is not None:
+        if self._scale is not None and self._library_range is not None:
             stages.append([Launch("Relax", self._library_range, {"cones": target})])
         passes = WARM_PASSES if relaxation else COLD_PASSES
         return together(stages, *(_huge_stages(aimed(arguments), chunks, passes) for arguments, chunks in self._huge))
 
-    def _cones(self, kind: Kind, starts: Integers, sizes: Integers, guesses: int) -> dict[str, Any]:
+    def _cones(self, blocks: Blocks, starts: Integers, sizes: Integers, guesses: int) -> dict[str, Any]:
         self.guesses.append(self._device.zeros(guesses))
-        shape = self._shape if kind in self._shaped_kinds else None
+        shape = self._shapes.of(blocks)
         upload = self._device.upload
         return {"shape": shape, "guesses": self.guesses[-1], "starts": upload(starts.copy()), "sizes": upload(sizes.copy())}
 
     def _bundle_launch(self, blocks: Blocks) -> Launch:
         upload, kind = self._device.upload, blocks.kind
-        arguments: dict[str, Any] = {"cones": self._cones(kind, blocks.starts, blocks.sizes, len(blocks.starts) * SLICE)}
+        arguments: dict[str, Any] = {"cones": self._cones(blocks, blocks.starts, blocks.sizes, len(blocks.starts) * SLICE)}
         if kind in QUADRATIC_KINDS:
             kernel, costs = "ProjectSecondOrder", 40 * blocks.sizes + 60
             arguments["rotated"] = kind == Kind.ROTATED
@@ -108,18 +123,18 @@ class Projector:
         tuning, starts, sizes = self._device.tuning, blocks.starts, blocks.sizes
         rotated = blocks.kind == Kind.ROTATED
         whole = int(np.count_nonzero(sizes <= max(tuning.huge_cone, sizes.sum() // _MOST_HUGE_CONES)))
-        arguments = {"cones": self._cones(blocks.kind, starts, sizes, len(starts)), "rotated": rotated}
+        arguments = {"cones": self._cones(blocks, starts, sizes, len(starts)), "rotated": rotated}
         short = int(np.count_nonzero(sizes[:whole] <= tuning.longest_warp_task))
         self._launches += team_launches("ProjectWideSecondOrder", 4 * sizes[:whole], short, arguments, tuning)
         for cone in range(whole, len(starts)):
             chunks = even_chunks(int(starts[cone]) + SLICE, int(starts[cone] + sizes[cone]), tuning)
-            cones = self._cones(blocks.kind, starts[cone : cone + 1], sizes[cone : cone + 1], 3)
+            cones = self._cones(blocks, starts[cone : cone + 1], sizes[cone : cone + 1], 3)
             sums = {"partials": self._device.zeros(2 * (len(chunks) - 1)), "partial_count": len(chunks) - 1}
             self._huge.append(({"cones": cones, "rotated": rotated, **sums}, chunks))
 
     def _add_large_blocks(self, blocks: Blocks) -> None:
         sides = triangle_side(self._layout.cones.sizes[blocks.cones])
-        cones = self._cones(blocks.kind, blocks.starts, blocks.sizes, len(sides))
+        cones = self._cones(blocks, blocks.starts, blocks.sizes, len(sides))
         arguments = {"cones": cones, **self._scratch(sides, 3 * sides**2 + 64 * sides)}
         self._launches.append(Launch("ProjectLargeSemidefinite", balanced_chunks(sides**3, self._device.tuning), arguments))
         end = int(blocks.starts[-1] + blocks.sizes[-1])

@@ -1,4 +1,4 @@
-"""A scaled sparse matrix in the layout of kernels/product.h."""
+"""A sparse matrix in the layout of kernels/product.h."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +22,6 @@ class Axis:
     """The rows, or the columns, of a matrix."""
 
     layout: Layout
-    scale: Floats
     lengths: Integers
 
 
@@ -36,6 +35,16 @@ def _slice_widths(lengths: Integers, longest: int) -> Integers:
     costs = np.where(options > longest, np.inf, options * SLICE + as_segments)
     widths[uneven] = options[np.arange(len(uneven)), costs.argmin(axis=1)]
     return widths
+
+
+def _narrowest(values: Floats) -> tuple[str, type]:
+    """The field of Entries, and its type, that holds the values exactly in the least room."""
+    pieces = [values[start : start + 65536] for start in range(0, len(values), 65536)]
+    for field, dtype in (("byte_values", np.int8), ("float_values", np.float32)):
+        with np.errstate(all="ignore"):  # the kernels flush denormals
+            if all((piece.astype(dtype) == piece).all() and abs(piece).min() > 1e-37 for piece in pieces):
+                return field, dtype
+    return "values", np.float64
 
 
 class SlicedMatrix:
@@ -62,14 +71,16 @@ class SlicedMatrix:
         order = np.argsort(rows.layout.positions) if transposed else np.arange(len(rows.lengths))
         csr = (matrix.indptr, matrix.indices, matrix.data)
         placing = (order, source.layout.positions, transposed, cursors[output.layout.positions])
-        _native.scatter_entries(*csr, rows.scale, columns.scale, *placing, indices, values)
+        _native.scatter_entries(*csr, *placing, indices, values)
         run_lengths, regular = np.zeros(len(segment_lengths), np.int32), np.zeros(len(widths), np.int32)
         if device.tuning.avoids_gathers:
             _native.find_runs(segment_starts, segment_lengths, indices, values, run_lengths)
             in_slices = np.where(lengths > np.repeat(widths, SLICE), 0, lengths)
             _native.find_regular_entries(slice_starts, in_slices, indices, values, regular)
 
-        entries = {"values": device.upload(values), "narrow_columns" if is_narrow else "columns": device.upload(indices)}
+        entries = {"narrow_columns" if is_narrow else "columns": device.upload(indices)}
+        field, dtype = _narrowest(matrix.data)
+        entries[field] = device.upload(values.astype(dtype, copy=False))
         self._fields: dict[str, Any] = {"entries": entries, "slice_starts": device.upload(slice_starts)}
         if ((regular & 0xFFFF) + (regular >> 16)).sum() > _WORTH_BRANCHING * widths.sum():
             self._fields["regular_counts"] = device.upload(regular)
@@ -108,6 +119,6 @@ class SlicedMatrix:
         arguments = {**self._segments, "input": source}
         return [team_launches("SumSegments", self._segment_lengths, self._warp_segments, arguments, self._device.tuning)]
 
-    def multiply(self, source: DeviceArray, output: DeviceArray, offset: DeviceArray | None = None) -> Stages:
-        arguments = {"product": self.product(source), "offset": offset, "output": output}
+    def multiply(self, source: DeviceArray, output: DeviceArray, **offset_and_scale: DeviceArray) -> Stages:
+        arguments = {"product": self.product(source), "output": output, **offset_and_scale}
         return [*self.long_rows(source), [Launch("Multiply", self.chunks, arguments)]]

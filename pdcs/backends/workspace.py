@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pdcs.arrays import Floats, Integers, column_lengths, fold_magnitudes, row_lengths
+from pdcs.arrays import Floats, Integers, Sparse, column_lengths, fold_magnitudes, row_lengths
+from pdcs.backends.choice import step_work
 from pdcs.backends.launch import Device, DeviceArray, Launch, Stages, even_chunks, padded, together
+from pdcs.backends.layout import Layout
+from pdcs.backends.projector import Shapes
 from pdcs.backends.side import Side
 from pdcs.backends.sliced import Axis, SlicedMatrix
-from pdcs.problem import Form
-from pdcs.scaling import Scaling
+from pdcs.problem import Domain, Form
+from pdcs.scaling import Scaling, has_one_factor
 
 # The fields of Controls in kernels/line_search.h.
 TAU, SIGMA, STEP, WEIGHT, REFLECTION, TRIALS, EPOCH_STEPS, MEAN_WEIGHT = range(8)
 _SCALAR_COUNT = 1024
+_QUICK_WORK = 2e7  # a step with less takes some hundredths of a second at most
 
 
 @dataclass(frozen=True)
@@ -42,25 +46,49 @@ class Point:
 
 
 class Workspace:
-    def __init__(self, device: Device, form: Form, scaling: Scaling) -> None:
-        self.device = device
-        self.columns = Side(device, form.columns, scaling.columns, column_lengths(form.G), is_rows=False)
-        self.rows = Side(device, form.rows, scaling.rows, row_lengths(form.G), is_rows=True)
-        self.length = self.columns.length + self.rows.length
-        self.matrix = SlicedMatrix(device, form.G, self.rows.axis, self.columns.axis)
-        self.transpose = SlicedMatrix(device, form.G, self.rows.axis, self.columns.axis, transposed=True)
-        self.cost = device.upload(self.columns.axis.layout.spread(form.c * scaling.columns))
+    def __init__(self, device: Device, form: Form, scaling: Scaling, may_rescale: bool = False) -> None:
+        self.device, self.first_scaling = device, scaling
+        column_axis, row_axis = (
+            Axis(Layout(cones, lengths), lengths)
+            for cones, lengths in ((form.columns.cones, column_lengths(form.G)), (form.rows.cones.dual(), row_lengths(form.G)))
+        )
+        n = column_axis.layout.length
+        self.length = n + row_axis.layout.length
+        self.matrix = SlicedMatrix(device, form.G, row_axis, column_axis)
+        self.transpose = SlicedMatrix(device, form.G, row_axis, column_axis, transposed=True)
+        self.scale = device.zeros(self.length)
+        self.has_quick_steps = step_work(form) < _QUICK_WORK
+
+        def side(domain: Domain, axis: Axis, scale: Floats, place: slice) -> Side:
+            may_change = ~has_one_factor(domain.cones, scaling.cone_mode) if may_rescale else None
+            shapes = Shapes(device, axis.layout, scale, may_change)
+            return Side(device, domain, axis, self.scale[place], shapes, is_rows=axis is row_axis)
+
+        self.columns = side(form.columns, column_axis, scaling.columns, slice(0, n))
+        self.rows = side(form.rows, row_axis, scaling.rows, slice(n, None))
+        self.cost = device.upload(column_axis.layout.spread(form.c))
         self.quadratic: SlicedMatrix | None = None
         self.damping: DeviceArray | None = None
         if form.Q is not None:
-            axis = Axis(self.columns.axis.layout, scaling.columns, row_lengths(form.Q))
-            self.quadratic = SlicedMatrix(device, form.Q, axis, axis)
-            self.damping = device.upload(axis.layout.spread(_diagonal_majorant(form, scaling.columns)))
+            axis = Axis(column_axis.layout, row_lengths(form.Q))
+            self.quadratic, self.damping = SlicedMatrix(device, form.Q, axis, axis), device.zeros(n)
+            self._majorant = _diagonal_majorant(form.Q)
+        self.rescale(scaling.rows, scaling.columns)
         self._scalars = Slot(*device.scalars(_SCALAR_COUNT))
         self._slots: dict[Hashable, Slot] = {}
         self._used_scalars = 0
         self._programs: dict[Hashable, Any] = {}
         self.controls = self.slot("controls", 8)
+
+    def rescale(self, rows: Floats, columns: Floats) -> None:
+        """Points and their products stay valid, as the scale only sets the steps."""
+        self.rows.rescale(rows)
+        self.columns.rescale(columns)
+        if self.damping is not None:  # constant on each cone, so that projections stay Euclidean
+            damping, layout = self._majorant * columns**2, self.columns.axis.layout
+            cones = layout.cones
+            damping[cones.members] = cones.per_cone(np.maximum, damping[cones.members])[cones.owners]
+            self.device.assign(self.damping, layout.spread(damping))
 
     def slot(self, key: Hashable, width: int) -> Slot:
         if key not in self._slots:
@@ -127,8 +155,8 @@ class Workspace:
         of_x = {"start": start.x, "end": end.x, "start_image": start.curvature, "end_image": end.curvature}
         of_y = {"start": start.y, "end": end.y, "start_image": start.activity, "end_image": end.activity}
         return together(
-            self.reducing("Difference", self.columns.everywhere, of_x, primal, 2),
-            self.reducing("Difference", self.rows.everywhere, of_y, dual, 2),
+            self.reducing("Difference", self.columns.everywhere, of_x | {"scale": self.columns.scale}, primal, 2),
+            self.reducing("Difference", self.rows.everywhere, of_y | {"scale": self.rows.scale}, dual, 2),
         )
 
     def measure(self, point: Point, columns: Slot, rows: Slot, original_units: bool, is_ray: bool = False) -> Stages:
@@ -136,7 +164,7 @@ class Workspace:
 
         def of_side(side: Side, vector: DeviceArray, image: DeviceArray, **objective: Any) -> tuple[Stages, Any]:
             measured = {"sides": side.sides, "point": vector, "image": image, "cone_residual": side.cone_residual}
-            arguments = {"measured": {**measured, "units": side.units if original_units else None, "is_ray": is_ray}}
+            arguments = {"measured": {**measured, "units": None if original_units else side.scale, "is_ray": is_ray}}
             slack = Launch("ConeSlack", side.over_cones, arguments | objective)
             return [[slack], *side.residual_projectors[original_units].stages(side.cone_residual)], arguments | objective
 
@@ -148,15 +176,8 @@ class Workspace:
         )
 
 
-def _diagonal_majorant(form: Form, scale: Floats) -> Floats:
-    """A diagonal D with D - Q semidefinite, and constant on each cone so that projections stay Euclidean.
-
-    The primal step is then an exact proximal step in the metric 1 / tau + D - Q.
-    """
-    assert form.Q is not None
-    diagonal = form.Q.diagonal()
+def _diagonal_majorant(quadratic: Sparse) -> Floats:
+    """A diagonal D with D - Q semidefinite. The primal step is an exact proximal step in the metric 1 / tau + D - Q."""
+    diagonal = quadratic.diagonal()
     balance = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    majorant: Floats = fold_magnitudes(form.Q, "sum", 1 / balance, balance)[0] * scale**2
-    cones = form.columns.cones
-    majorant[cones.members] = cones.per_cone(np.maximum, majorant[cones.members])[cones.owners]
-    return majorant
+    return fold_magnitudes(quadratic, "sum", 1 / balance, balance)[0]

@@ -9,6 +9,7 @@ namespace PDCS_NAMESPACE {
 
 PDCS_ARGUMENTS Projection {
     double* point;        // projected in place
+    const double* scale;  // per coordinate, a factor on the result; null for 1
     const double* shape;  // per coordinate; each cone says what it keeps there
     double* guesses;      // per cone: the root found last time
     const Index* starts;  // per bundle or wide cone
@@ -17,6 +18,7 @@ PDCS_ARGUMENTS Projection {
 };
 
 PDCS_FN void emit(const Projection& a, Index i, Pack projected) {
+    if (a.scale) projected = projected * load(a.scale + i);
     store(a.point + i, projected);
     if (a.relaxation.point) relax(a.relaxation, i, projected, *a.relaxation.reflection);
 }

@@ -11,7 +11,7 @@ PDCS_ARGUMENTS Measured {
     Sides sides;
     const double* point;
     const double* image;  // G'y for the columns, Gx for the rows
-    const double* units;  // turn a working residual into an original one; null to leave it
+    const double* units;  // the scale, for residuals of the scaled problem; null for those of the unscaled one
     double* cone_residual;
     Index is_ray;         // drops the costs from the columns' residual, and the sides from the rows'
 };

@@ -9,6 +9,15 @@
 #define PDCS_FN inline
 #endif
 
+// NVRTC would unroll a loop until its registers leave room for too few warps.
+#if defined(__CUDACC__)
+#define PDCS_UNROLL_LITTLE _Pragma("unroll 4")
+#define PDCS_UNROLL_NOT _Pragma("unroll 1")
+#else
+#define PDCS_UNROLL_LITTLE
+#define PDCS_UNROLL_NOT
+#endif
+
 // Marks a struct that Python fills by field name. Every field is eight bytes or another such struct.
 #define PDCS_ARGUMENTS struct
 
@@ -24,7 +33,8 @@ using Mask = bool;
 using Bits = unsigned long long;
 constexpr int WIDTH = 1;
 
-PDCS_FN Pack load(const double* from) { return *from; }
+template <class Value>
+PDCS_FN Pack load(const Value* from) { return *from; }
 PDCS_FN void store(double* to, Pack value) { *to = value; }
 template <class Column>
 PDCS_FN Pack gather(const double* from, const Column* columns) { return from[*columns]; }

@@ -10,9 +10,12 @@
 
 namespace PDCS_NAMESPACE {
 
+// Values and columns each have the narrowest type that holds them exactly; the other pointers are null.
 PDCS_ARGUMENTS Entries {
     const double* values;
-    const int* columns;                    // null when the narrow ones serve
+    const float* float_values;
+    const signed char* byte_values;
+    const int* columns;
     const unsigned short* narrow_columns;
 };
 
@@ -29,21 +32,29 @@ PDCS_ARGUMENTS Product {
 // Entries begin, begin + stride, ...: shared up to shared_end, consecutive up to run_end, scattered up to end.
 struct Span { Index begin, shared_end, run_end, end, stride; };
 
-template <class Column>
-PDCS_FN Pack span_dot(const double* values, const Column* columns, const double* input, const Span& span) {
+template <class Value, class Column>
+PDCS_FN Pack span_dot(const Value* values, const Column* columns, const double* input, const Span& span) {
     Pack sum = 0.0;
     Index k = span.begin;
     if (WIDTH > 1 && k < span.run_end) {
         for (; k < span.shared_end; k += span.stride) sum += load(values + k) * input[columns[k]];
         for (; k < span.run_end; k += span.stride) sum += load(values + k) * load(input + columns[k]);
     }
+    PDCS_UNROLL_LITTLE
     for (; k < span.end; k += span.stride) sum += load(values + k) * gather(input, columns + k);
     return sum;
 }
 
+template <class Column>
+PDCS_FN Pack span_dot(const Entries& entries, const Column* columns, const double* input, const Span& span) {
+    if (entries.values) return span_dot(entries.values, columns, input, span);
+    return entries.byte_values ? span_dot(entries.byte_values, columns, input, span)
+                               : span_dot(entries.float_values, columns, input, span);
+}
+
 PDCS_FN Pack span_dot(const Entries& entries, const double* input, const Span& span) {
-    return entries.columns ? span_dot(entries.values, entries.columns, input, span)
-                           : span_dot(entries.values, entries.narrow_columns, input, span);
+    return entries.columns ? span_dot(entries, entries.columns, input, span)
+                           : span_dot(entries, entries.narrow_columns, input, span);
 }
 
 PDCS_FN Pack row_product(const Product& a, Index row) {
@@ -76,16 +87,20 @@ PDCS_FN void run(const SumSegments& a, const Team& team, const Chunk& chunk) {
     }
 }
 
-// output = offset + matrix * input
+// output = offset + scale^2 (matrix * input)
 PDCS_ARGUMENTS Multiply {
     Product product;
+    const double* scale;
     const double* offset;
     double* output;
 };
 
 template <class Team>
 PDCS_FN void run(const Multiply& a, const Team& team, const Chunk& chunk) {
-    PDCS_EACH(i, team, chunk.begin, chunk.end) store(a.output + i, load_or(a.offset, i, 0) + row_product(a.product, i));
+    PDCS_EACH(i, team, chunk.begin, chunk.end) {
+        const Pack scale = load_or(a.scale, i, 1);
+        store(a.output + i, load_or(a.offset, i, 0) + scale * (scale * row_product(a.product, i)));
+    }
 }
 
 }  // namespace PDCS_NAMESPACE

@@ -81,7 +81,7 @@ PDCS_FN void run(const ProjectSemidefinite& arguments, const Team& team, const C
     }
 }
 
-// Finishes the fused step for coordinates that a library has projected.
+// Emits coordinates that a library has projected.
 PDCS_ARGUMENTS Relax {
     Projection cones;
 };

@@ -10,6 +10,7 @@ PDCS_ARGUMENTS Sides {
     const int* slots;
     const double* lower;
     const double* upper;
+    const double* scale;  // per coordinate
     Index box_end;
 };
 
@@ -36,21 +37,25 @@ PDCS_FN void relax(const Relaxation& a, Index i, Pack hat, Pack reflection) {
     if (a.extrapolated) store(a.extrapolated + i, hat + move);
 }
 
-// x - tau gradient, clamped. A quadratic objective shortens the step to 1 / (1 / tau + damping).
+// Vectors hold the problem's own numbers, and a coordinate's scale s only sets its step, to tau s^2.
+// A cone is projected in scaled coordinates, so its part of the result is divided by s.
+
+// x - tau s^2 gradient, clamped. A quadratic objective shortens tau to 1 / (1 / tau + damping).
 PDCS_FN Pack primal_point(const Sides& bounds, const double* damping, Index i, Pack x, Pack gradient, Pack tau) {
     if (damping) tau = tau / (1.0 + tau * load(damping + i));
-    const Pack point = x - tau * gradient;
-    if (i >= bounds.box_end) return point;
+    const Pack scale = load(bounds.scale + i), point = x - tau * scale * scale * gradient;
+    if (i >= bounds.box_end) return point / scale;
     const Interval box = interval_at(bounds, i);
     return clamp(point, box.lower, box.upper);
 }
 
-// y + sigma (h - Gx). A row with two sides takes the middle one of that for each side, and 0.
+// y + sigma s^2 (h - Gx). A row with two sides takes the middle one of that for each side, and 0.
 PDCS_FN Pack dual_point(const Sides& sides, Index i, Pack y, Pack activity, Pack sigma) {
     const Interval side = interval_at(sides, i);
-    const Pack from_lower = y + sigma * (side.lower - activity);
-    if (i >= sides.box_end) return from_lower;
-    return clamp(0.0, from_lower, y + sigma * (side.upper - activity));
+    const Pack scale = load(sides.scale + i), step = sigma * scale * scale;
+    const Pack from_lower = y + step * (side.lower - activity);
+    if (i >= sides.box_end) return from_lower / scale;
+    return clamp(0.0, from_lower, y + step * (side.upper - activity));
 }
 
 PDCS_ARGUMENTS FusedStep {
@@ -136,7 +141,7 @@ PDCS_FN void run(const DualTrial& a, const Team& team, const Chunk& chunk) {
     }
 }
 
-// Moves the coordinates before box_end into their set.
+// Moves the coordinates before box_end into their set, and scales the others for their cones.
 PDCS_ARGUMENTS Confine {
     Sides sides;
     Index set;  // 0: the box; 1: its recession cone; 2: the signs that a row's multiplier may take
@@ -156,7 +161,8 @@ PDCS_FN void run(const Confine& a, const Team& team, const Chunk& chunk) {
     PDCS_EACH(i, team, chunk.begin, chunk.end) {
         Interval box = interval_at(a.sides, i);
         if (a.set != 0) box = a.set == 1 ? recession_cone(box) : multiplier_signs(box);
-        store(a.point + i, clamp(load(a.point + i), box.lower, box.upper));
+        const Pack point = load(a.point + i);
+        store(a.point + i, i < a.sides.box_end ? clamp(point, box.lower, box.upper) : point / load(a.sides.scale + i));
     }
 }
 

@@ -27,7 +27,7 @@ PDCS_FN Chunk chunk_of(const Launch& launch, Index chunk) {
 
 // The positions of this lane's packs in [begin, end).
 #define PDCS_EACH(i, team, begin, end) \
-    for (Index i = (begin) + (team).rank() * WIDTH; i < (end); i += (team).size() * WIDTH)
+    PDCS_UNROLL_NOT for (Index i = (begin) + (team).rank() * WIDTH; i < (end); i += (team).size() * WIDTH)
 
 template <class Team>
 PDCS_FN double sum_over(const Team& team, Pack value) {

@@ -22,8 +22,9 @@ PDCS_FN void run(const Combine& a, const Team& team, const Chunk& chunk) {
     }
 }
 
-// Results: |to - from|^2 and (to - from)'(image_to - image_from). A null vector is zero.
+// Results: |(end - start) / scale|^2 and (end - start)'(end_image - start_image). A null vector is zero.
 PDCS_ARGUMENTS Difference {
+    const double* scale;
     const double* start;
     const double* end;
     const double* start_image;
@@ -34,8 +35,8 @@ template <class Team>
 PDCS_FN void run(const Difference& a, const Team& team, const Chunk& chunk) {
     Pack squares = 0.0, interaction = 0.0;
     PDCS_EACH(i, team, chunk.begin, chunk.end) {
-        const Pack move = load(a.end + i) - load_or(a.start, i, 0);
-        squares += move * move;
+        const Pack move = load(a.end + i) - load_or(a.start, i, 0), scaled = move / load(a.scale + i);
+        squares += scaled * scaled;
         interaction += move * (load_or(a.end_image, i, 0) - load_or(a.start_image, i, 0));
     }
     publish_sum(team, chunk, 0, squares);
@@ -47,6 +48,7 @@ PDCS_FN void run(const Difference& a, const Team& team, const Chunk& chunk) {
 PDCS_ARGUMENTS Remember {
     const double* start;
     const double* point;
+    const double* scale;
     double* points;
     double* moves;
     Index length;
@@ -62,7 +64,8 @@ PDCS_FN void run(const Remember& a, const Team& team, const Chunk& chunk) {
     PDCS_EACH(i, team, chunk.begin, chunk.end) {
         const Pack point = load(a.point + i);
         store(a.points + offset + i, point);
-        store(a.moves + offset + i, (point - load(a.start + i)) * (i < a.dual_from ? primal_weight : dual_weight));
+        const Pack weight = (i < a.dual_from ? primal_weight : dual_weight) / load(a.scale + i);
+        store(a.moves + offset + i, (point - load(a.start + i)) * weight);
     }
     for (Index slot = 0; slot < a.slots; ++slot) {
         Pack product = 0.0;

@@ -55,11 +55,11 @@ void range(Array<const Offset> starts, Array<const Offset> columns, Array<const 
 }
 
 template <class Offset, class Column>
-void scatter(Array<const Offset> starts, Array<const Offset> columns, Array<const double> values, Array<const double> row_scale,
-             Array<const double> column_scale, Array<const int64_t> order, Array<const int64_t> positions, bool transposed,
-             Array<int64_t> cursors, Array<Column> new_columns, Array<double> new_values) {
-    scatter_entries(csr_of(starts, columns, values), row_scale.data(), column_scale.data(), order.data(), positions.data(),
-                    transposed, reinterpret_cast<Cursor*>(cursors.data()), new_columns.data(), new_values.data());
+void scatter(Array<const Offset> starts, Array<const Offset> columns, Array<const double> values,
+             Array<const int64_t> order, Array<const int64_t> positions, bool transposed, Array<int64_t> cursors,
+             Array<Column> new_columns, Array<double> new_values) {
+    scatter_entries(csr_of(starts, columns, values), order.data(), positions.data(), transposed,
+                    reinterpret_cast<Cursor*>(cursors.data()), new_columns.data(), new_values.data());
 }
 
 template <class Column>

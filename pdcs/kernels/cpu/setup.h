@@ -57,18 +57,18 @@ struct Cursor {
     int64_t next, stride;
 };
 
-// Writes the scaled matrix, or its transpose, at the cursors: one for each of its rows, in the
+// Writes the matrix, or its transpose, at the cursors: one for each of its rows, in the
 // original numbering. Rows are visited in `order`, so a transposed row gets ascending columns.
 template <class Offset, class Column>
-void scatter_entries(const Csr<Offset>& matrix, const double* row_scale, const double* column_scale, const int64_t* order,
-                     const int64_t* positions, bool transposed, Cursor* cursors, Column* columns, double* values) {
+void scatter_entries(const Csr<Offset>& matrix, const int64_t* order, const int64_t* positions, bool transposed,
+                     Cursor* cursors, Column* columns, double* values) {
     for (int64_t visit = 0; visit < matrix.rows; ++visit) {
         const int64_t row = order[visit];
         for (Offset k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
             const int64_t column = matrix.columns[k];
             Cursor& cursor = cursors[transposed ? column : row];
             columns[cursor.next] = static_cast<Column>(positions[transposed ? row : column]);
-            values[cursor.next] = row_scale[row] * matrix.values[k] * column_scale[column];
+            values[cursor.next] = matrix.values[k];
             cursor.next += cursor.stride;
         }
     }

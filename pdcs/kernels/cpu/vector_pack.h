@@ -33,6 +33,24 @@ PDCS_FN __m256d gather_four(const double* from, const Column* columns) {
 }
 #endif
 
+#if PDCS_REGISTER == 2
+template <class Value>
+PDCS_FN Register register_widen(const Value* from) { return Register{double(from[0]), double(from[1])}; }
+#elif PDCS_REGISTER == 4
+PDCS_FN Register register_widen(const float* from) { return _mm256_cvtps_pd(_mm_loadu_ps(from)); }
+PDCS_FN Register register_widen(const signed char* from) {
+    int bytes;
+    __builtin_memcpy(&bytes, from, 4);
+    return _mm256_cvtepi32_pd(_mm_cvtepi8_epi32(_mm_cvtsi32_si128(bytes)));
+}
+#else
+PDCS_FN Register register_widen(const float* from) { return _mm512_maskz_cvtps_pd(0xff, _mm256_loadu_ps(from)); }
+PDCS_FN Register register_widen(const signed char* from) {
+    const __m128i bytes = _mm_loadl_epi64(reinterpret_cast<const __m128i*>(from));
+    return _mm512_maskz_cvtepi64_pd(0xff, _mm512_maskz_cvtepi8_epi64(0xff, bytes));
+}
+#endif
+
 #if PDCS_REGISTER == 8
 // The masked intrinsics stand in for the plain ones, whose undefined operand makes GCC 12 warn.
 using MaskRegister = __mmask8;
@@ -124,6 +142,8 @@ PDCS_FN Bits operator<<(Bits a, int shift) PDCS_BY_PART(Bits, a.part[k] << shift
 PDCS_FN Bits operator>>(Bits a, int shift) PDCS_BY_PART(Bits, a.part[k] >> shift)
 
 PDCS_FN Pack load(const double* from) PDCS_BY_PART(Pack, reinterpret_cast<const LooseRegister*>(from)[k])
+template <class Value>
+PDCS_FN Pack load(const Value* from) PDCS_BY_PART(Pack, register_widen(from + k * PDCS_REGISTER))
 template <class Column>
 PDCS_FN Pack gather(const double* from, const Column* columns) PDCS_BY_PART(Pack, register_gather(from, columns + k * PDCS_REGISTER))
 PDCS_FN double element(Pack value, int lane) { return value.part[lane / PDCS_REGISTER][lane % PDCS_REGISTER]; }

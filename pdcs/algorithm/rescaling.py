@@ -1,0 +1,88 @@
+"""Rescaling during the run: a coordinate that has far to go gets long steps, and one at rest short ones.
+
+For any positive a and b, the steps tau_j = a_j / sum_i |G_ij| b_i and sigma_i = b_i / sum_j |G_ij| a_j are stable.
+PDHG's error bound, |x - x*|^2 in 1 / tau plus |y - y*|^2 in 1 / sigma, is least when a and b are the distances to
+the solution. Recent moves stand in for those.
+"""
+
+import math
+
+import numpy as np
+
+from pdcs.algorithm.state import State
+from pdcs.algorithm.step_size import fixed_step, spectral_norm
+from pdcs.arrays import Floats, dot, fold_magnitudes
+from pdcs.backends.engine import Engine
+from pdcs.problem import Form
+from pdcs.scaling import SharedFactors
+
+_SPACING = 100, 0.1  # steps, and the share of all steps, between two rescalings
+_FLOOR = 0.03  # of a distance, against the mean of those that are not zero
+_CEILING = 1e3
+_WITHIN_CONE = 0.1  # a cone's coordinate counts as moving at least this share of the cone's move
+_MEMORY = 0.5
+
+
+class _Side:
+    def __init__(self, first_scale: Floats, shared: SharedFactors) -> None:
+        self.first_scale, self.shared = first_scale, shared
+        self.scale, self.distances, self.mark = first_scale.copy(), np.ones(len(first_scale)), np.zeros(len(first_scale))
+
+    def observe(self, point: Floats, is_first: bool) -> Floats:
+        """Folds the move since the last call into the distances, and returns it."""
+        move, cones = point - self.mark, self.shared.cones
+        self.mark[:] = point
+        sizes = abs(move) / self.first_scale
+        if len(cones):
+            inside = sizes[cones.members]
+            typical = np.sqrt(cones.per_cone(np.add, inside * inside) / cones.sizes)
+            sizes[cones.members] = np.maximum(inside, _WITHIN_CONE * typical[cones.owners])
+            self.shared.level(sizes)
+        mean = sizes.sum() / max(np.count_nonzero(sizes), 1)
+        if 0 < mean < math.inf:
+            sizes = np.minimum(sizes / mean + _FLOOR, _CEILING)
+            self.distances[:] = sizes if is_first else sizes ** (1 - _MEMORY) * self.distances**_MEMORY
+        return move
+
+    def adopt(self, scale: Floats, move: Floats) -> float:
+        """How much longer the move is in the new scale."""
+        before, after = move / self.scale, move / scale
+        self.scale[:] = scale
+        growth = math.sqrt(dot(after, after) / (dot(before, before) or math.inf))
+        return growth if 0 < growth < math.inf else 1.0
+
+
+class Rescaling:
+    def __init__(self, engine: Engine, form: Form, state: State) -> None:
+        self._engine, self._matrix, self._state, first = engine, form.G, state, engine.space.first_scaling
+        self._columns = _Side(first.columns, SharedFactors(form.columns.cones, first.cone_mode))
+        self._rows = _Side(first.rows, SharedFactors(form.rows.cones, first.cone_mode))
+
+    @property
+    def lasting_arrays(self) -> list[Floats]:
+        """On the host. After a change to them, call `apply`."""
+        return [array for side in (self._columns, self._rows) for array in (side.scale, side.distances, side.mark)]
+
+    def apply(self) -> None:
+        self._engine.space.rescale(self._rows.scale, self._columns.scale)
+
+    def mark_start(self) -> None:
+        self._columns.mark[:], self._rows.mark[:] = self._engine.unload(self._engine.anchor.z)
+
+    @property
+    def is_due(self) -> bool:
+        last = self._state.rescaled_at
+        return self._state.steps >= last + max(_SPACING[0], _SPACING[1] * last)
+
+    def rescale(self, weight: float) -> tuple[float, float]:
+        """At a restart. Returns the step that the new scale allows, and the weight that keeps the sides' balance."""
+        engine, columns, rows, is_first = self._engine, self._columns, self._rows, self._state.rescaled_at == 0
+        self._state.rescaled_at = self._state.steps
+        x, y = engine.unload(engine.anchor.z)
+        primal_move, dual_move = columns.observe(x, is_first), rows.observe(y, is_first)
+        a, b = columns.first_scale * columns.distances, rows.first_scale * rows.distances
+        row_sums, column_sums = fold_magnitudes(self._matrix, "sum", b, a)
+        weight *= rows.adopt(b / rows.shared.divisors(row_sums), dual_move)
+        weight /= columns.adopt(a / columns.shared.divisors(column_sums), primal_move)
+        self.apply()
+        return fixed_step(spectral_norm(engine, is_at_most_one=True)), weight
