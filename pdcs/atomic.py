@@ -10,7 +10,9 @@ from pathlib import Path
 
 def is_stream(path: Path) -> bool:
     """A device or a pipe, such as /dev/stdout, is written in place: renaming over it would destroy it."""
-    return path.exists() and not path.is_dir() and (not path.is_file() or str(path).startswith(("/dev/std", "/dev/fd/")))
+    return (
+        path.exists() and not path.is_dir() and (not path.is_file() or str(path).startswith(("/dev/std", "/dev/fd/")))
+    )
 
 
 @contextmanager

@@ -78,8 +78,12 @@ class Checkpoint:
         if version > FORMAT_VERSION:
             raise CheckpointError(f"{self._path}: checkpoint format {version} needs a newer pdcs")
         if problem != self._problem:
-            raise CheckpointError(f"{self._path}: this checkpoint belongs to another problem; remove it or name another file")
-        if changed := [f"{name} = {value}" for name, value in saved.items() if self._settings.get(name, value) != value]:
+            raise CheckpointError(
+                f"{self._path}: this checkpoint belongs to another problem; remove it or name another file"
+            )
+        if changed := [
+            f"{name} = {value}" for name, value in saved.items() if self._settings.get(name, value) != value
+        ]:
             raise CheckpointError(f"{self._path}: this checkpoint was made with other settings ({', '.join(changed)})")
 
     @property

@@ -167,12 +167,18 @@ class ConeTable:
         wrong |= self.is_kind(*EXPONENTIAL_KINDS) & (self.sizes != 3)
         wrong |= (self.kinds == Kind.SEMIDEFINITE) & (triangle_size(triangle_side(abs(self.sizes))) != self.sizes)
         for cone in np.flatnonzero(wrong)[:1]:
-            raise ProblemError(f"{name} cone {cone} ({Kind(self.kinds[cone]).label}) cannot have size {self.sizes[cone]}")
+            raise ProblemError(
+                f"{name} cone {cone} ({Kind(self.kinds[cone]).label}) cannot have size {self.sizes[cone]}"
+            )
         if not self.starts[-1] == len(self.members) == len(self.weights):
-            raise ProblemError(f"the {name} cones' sizes sum to {self.starts[-1]}, not to their {len(self.members)} members")
+            raise ProblemError(
+                f"the {name} cones' sizes sum to {self.starts[-1]}, not to their {len(self.members)} members"
+            )
         if ((self.members < 0) | (self.members >= length)).any():
             raise ProblemError(f"a {name} cone has a member out of range (there are {length})")
         is_power = self.is_kind(*POWER_KINDS)
         due = is_power[self.owners] & (self.ranks < np.maximum(self.head_counts, 1)[self.owners])
         if not np.where(due, (self.weights > 0) & (self.weights < np.inf), self.weights == 0).all():
-            raise ProblemError(f"{name} cones: a power cone's weights must be positive and come first; others have none")
+            raise ProblemError(
+                f"{name} cones: a power cone's weights must be positive and come first; others have none"
+            )

@@ -82,7 +82,9 @@ class PDCS(ConicSolver):  # type: ignore[misc]
         cache = {} if solver_cache is None else solver_cache
         earlier = cache.get(self.name()) if warm_start else None
         start = earlier if earlier and (len(earlier.y), len(earlier.x)) == problem.shape else None
-        result = solve(problem, Settings.create(*layers), warm_start=start, callback=callbacks[-1] if callbacks else None)
+        result = solve(
+            problem, Settings.create(*layers), warm_start=start, callback=callbacks[-1] if callbacks else None
+        )
         cache[self.name()] = None if result.status is Status.NUMERICAL_ERROR else result
         gain = -dot(data[keys.B], result.y) if result.status.is_primal_infeasible else 0.0
         return result, result.y / gain if gain > 0 else result.y
@@ -90,7 +92,11 @@ class PDCS(ConicSolver):  # type: ignore[misc]
     def invert(self, solution: tuple[Result, Floats], inverse_data: Any) -> Any:
         result, y = solution
         status, equalities = _status(result.status), inverse_data[self.DIMS].zero
-        statistics = {keys.SOLVE_TIME: result.solve_seconds, keys.NUM_ITERS: result.iterations, keys.EXTRA_STATS: result}
+        statistics = {
+            keys.SOLVE_TIME: result.solve_seconds,
+            keys.NUM_ITERS: result.iterations,
+            keys.EXTRA_STATS: result,
+        }
         duals = get_dual_values(y[:equalities], extract_dual_value, inverse_data[self.EQ_CONSTR])
         duals |= get_dual_values(y[equalities:], extract_dual_value, inverse_data[self.NEQ_CONSTR])
         if status not in keys.SOLUTION_PRESENT:

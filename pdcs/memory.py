@@ -25,7 +25,9 @@ def memory_limit() -> int:
     import resource
 
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    limits += [limit for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (limit := resource.getrlimit(kind)[0]) > 0]
+    limits += [
+        limit for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (limit := resource.getrlimit(kind)[0]) > 0
+    ]
     try:
         return min(*limits, int(Path("/sys/fs/cgroup/memory.max").read_text()), limits[0])
     except (OSError, ValueError):
@@ -56,5 +58,10 @@ def require_solve_memory(form: Form, settings: Settings) -> None:
     if max(form.G.shape) >= 2**31 - 2**24:
         raise ProblemError("the problem has more rows or columns than 32-bit indices can number")
     # Presolve may shrink the problem, so only what is far beyond the limit is refused here.
-    if settings.device == "cpu" and (needed := working_bytes(form, settings)) > (1 + settings.presolve) * memory_limit():
-        raise MemoryError(f"the solve needs about {describe_bytes(needed)}, and {describe_bytes(memory_limit())} is all there is")
+    if (
+        settings.device == "cpu"
+        and (needed := working_bytes(form, settings)) > (1 + settings.presolve) * memory_limit()
+    ):
+        raise MemoryError(
+            f"the solve needs about {describe_bytes(needed)}, and {describe_bytes(memory_limit())} is all there is"
+        )

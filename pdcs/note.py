@@ -40,7 +40,9 @@ def rpdhg_solve(
     free = whole_number(n, "n") - whole_number(nb, "nb") - sum(cone.size * cone.count for cone in variable_cones)
     if free < 0 or (free and variable_cones):
         raise ProblemError(f"nb = {nb} and the variable cones must add up to n = {n}")
-    lower, upper = (_padded(bounds, name, int(nb), free, absent) for bounds, name, absent in ((bl, "bl", -inf), (bu, "bu", inf)))
+    lower, upper = (
+        _padded(bounds, name, int(nb), free, absent) for bounds, name, absent in ((bl, "bl", -inf), (bu, "bu", inf))
+    )
     row_cones = [
         Cone("zero", mGzero),
         Cone("nonnegative", mGnonnegative),

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,18 +18,19 @@ from pdcs.backends.choice import open_device
 from pdcs.backends.engine import Engine
 from pdcs.backends.workspace import Workspace
 from pdcs.checkpoint import Checkpoint
-from pdcs.errors import ProblemError
+from pdcs.errors import DeviceFaultError, ProblemError
 from pdcs.inputs import as_vector, require_finite
 from pdcs.memory import require_solve_memory
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem import Form, Problem
 from pdcs.result import Progress, Result
 from pdcs.scaling import Scaling, equilibrate
-from pdcs.settings import Settings
+from pdcs.settings import DEFAULTS, Settings
 from pdcs.status import Status
 from pdcs.text_log import TextLog
 from pdcs.verdict import Errors, Judge
 
+_FEASIBILITY_STEPS = 20_000
 _LONGEST_RUN = 0.2  # seconds that the device may go without the host looking up
 
 
@@ -98,7 +99,7 @@ class Run:
         with np.errstate(all="ignore"):  # overflow shows as a status
             judge = Judge(self._form)
             crossed = judge.crossed_bound()
-            outcome = Outcome(Status.PRIMAL_INFEASIBLE_HIGH_ACC) if crossed else self._iterate(judge, start)
+            outcome = Outcome(Status.PRIMAL_INFEASIBLE_HIGH_ACC) if crossed else self._guarded(judge, start)
             result = self._result(outcome, crossed)
         errors = (result.objective, result.dual_objective, result.primal_residual, result.dual_residual, result.gap)
         self._observer.progress(self._progress(*errors, status=result.status))
@@ -114,9 +115,42 @@ class Run:
             raise ProblemError("warm_start must be a Result or a pair (x, y)")
         x, y = (
             np.zeros(length) if given is None else require_finite(as_vector(given, name, length), name)
-            for given, name, length in zip(warm_start, ("the warm x", "the warm y"), self._form.G.shape[::-1], strict=True)
+            for given, name, length in zip(
+                warm_start, ("the warm x", "the warm y"), self._form.G.shape[::-1], strict=True
+            )
         )
         return x, self._sign * y
+
+    def _guarded(self, judge: Judge, start: tuple[Floats, Floats] | None) -> Outcome:
+        try:
+            outcome = self._iterate(judge, start)
+            return (outcome.status.is_dual_infeasible and self._infeasibility()) or outcome
+        except DeviceFaultError as fault:
+            self._observer.notice(str(fault))
+            return Outcome(Status.NUMERICAL_ERROR, judge.assess(*map(np.zeros, self._form.G.shape[::-1])))
+
+    def _infeasibility(self) -> Outcome | None:
+        """A ray means "unbounded" only if some point is feasible, so a short search without the objective follows."""
+        settings, done = self._settings, self._state.iterations
+        steps = (
+            max(_FEASIBILITY_STEPS, done)
+            if settings.max_iter is None
+            else min(max(_FEASIBILITY_STEPS, done), settings.max_iter - done)
+        )
+        limits = {"max_iter": steps, "time_limit": max(settings.time_limit - self._elapsed(), 0.0)}
+        limits |= {name: DEFAULTS[name] for name in ("checkpoint", "checkpoint_interval")}
+
+        def progress(record: Progress) -> object:
+            record = replace(record, iteration=done + record.iteration, seconds=self._elapsed())
+            return self._observer.progress(replace(record, restarts=self._state.restarts + record.restarts))
+
+        self._observer.detail("found a ray; searching for a feasible point")
+        form = replace(self._form, c=np.zeros(len(self._form.c)), Q=None, constant=0.0)
+        search = Run(Problem._of(form, False), replace(settings, **limits), replace(self._observer, progress=progress))
+        outcome = search._iterate(Judge(form), None)
+        self._state.iterations += search._state.iterations
+        self._state.restarts += search._state.restarts
+        return outcome if outcome.status.is_primal_infeasible else None
 
     def _iterate(self, judge: Judge, start: tuple[Floats, Floats] | None) -> Outcome:
         settings, original = self._settings, self._form
@@ -138,11 +172,17 @@ class Run:
         cost, sides = form.c * scaling.columns, form.rows.side_sizes * scaling.rows
         device = make_device(form)
         self._device_name = device.name
-        engine = Engine(Workspace(device, form, scaling, settings._rescales), settings, (float(abs(cost).sum()), float(sides.sum())))
+        engine = Engine(
+            Workspace(device, form, scaling, settings._rescales), settings, (float(abs(cost).sum()), float(sides.sum()))
+        )
         loop = self._loop = Loop(engine, presolved, judge, settings, self._state)
         if not (checkpoint and checkpoint.resume(loop)):
             searches = settings.use_adaptive_step_size_weight
-            step = line_search_start(form, scaling) if searches else fixed_step(spectral_norm(engine, settings.use_preconditioner, self._should_stop))
+            step = (
+                line_search_start(form, scaling)
+                if searches
+                else fixed_step(spectral_norm(engine, settings.use_preconditioner, self._should_stop))
+            )
             weight = initial_weight(settings.weight_rule, math.sqrt(dot(cost, cost)), math.sqrt(dot(sides, sides)))
             start = (checkpoint.portable_point if checkpoint else None) or start
             checkpoint = None if self._should_stop() else checkpoint
@@ -172,7 +212,9 @@ class Run:
         objective, dual_objective, primal, dual, gap = measures
         step, weight = (self._loop.engine.step, self._loop.engine.weight) if self._loop else (math.nan, math.nan)
         iteration, restarts = self._state.iterations, self._state.restarts
-        return Progress(iteration, self._elapsed(), objective, dual_objective, primal, dual, gap, step, weight, restarts, status)
+        return Progress(
+            iteration, self._elapsed(), objective, dual_objective, primal, dual, gap, step, weight, restarts, status
+        )
 
     def _result(self, outcome: Outcome, crossed: tuple[str, int] | None) -> Result:
         form, sign, point = self._form, self._sign, outcome.point

@@ -11,7 +11,9 @@ from pdcs.result import Progress, Result
 from pdcs.settings import Settings
 from pdcs.status import Status
 
-_HEADING = f"{'iteration':>9} {'seconds':>8} {'objective':>15} {'dual objective':>15} {'primal':>8} {'dual':>8} {'gap':>8}"
+_HEADING = (
+    f"{'iteration':>9} {'seconds':>8} {'objective':>15} {'dual objective':>15} {'primal':>8} {'dual':>8} {'gap':>8}"
+)
 _DETAIL_HEADING = f" {'step':>8} {'weight':>8} {'restarts':>8}"
 _ADVICE = {
     Status.MAX_ITER: "the best point so far; raise max_iter or loosen tol",
@@ -79,7 +81,9 @@ class TextLog:
         self._next_line = (record.iteration // self._frequency + 1) * self._frequency
         line = f"{record.iteration:9d} {record.seconds:8.2f} {record.objective:15.8e} {record.dual_objective:15.8e}"
         line += f" {record.primal_residual:8.1e} {record.dual_residual:8.1e} {record.gap:8.1e}"
-        self.write(line + (f" {record.step:8.1e} {record.weight:8.1e} {record.restarts:8d}" if self._has_detail else ""))
+        self.write(
+            line + (f" {record.step:8.1e} {record.weight:8.1e} {record.restarts:8d}" if self._has_detail else "")
+        )
 
     def end(self, result: Result) -> None:
         for line in verdict_lines(result):

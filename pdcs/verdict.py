@@ -141,7 +141,9 @@ class Judge:
     @cached_property
     def _largest_entries(self) -> tuple[Floats, Floats]:
         """At most 1. An empty row or column has no scale of its own, and gets 1."""
-        rows, columns = (np.where(each > 0, np.minimum(each, 1.0), 1.0) for each in fold_magnitudes(self.form.G, "largest"))
+        rows, columns = (
+            np.where(each > 0, np.minimum(each, 1.0), 1.0) for each in fold_magnitudes(self.form.G, "largest")
+        )
         return rows, columns
 
     def own_scale_violations(self, point: Assessment) -> tuple[Floats, Floats]:
@@ -164,7 +166,9 @@ class Judge:
             return excess
         allowed = ROW_CHECK_SLACK * max(settings.abs_tol or settings.tol, settings.rel_tol or settings.tol)
         rows, columns = self.own_scale_violations(point)
-        return Triple(max(excess.primal, largest(rows) / allowed), max(excess.dual, largest(columns) / allowed), excess.gap)
+        return Triple(
+            max(excess.primal, largest(rows) / allowed), max(excess.dual, largest(columns) / allowed), excess.gap
+        )
 
     @cached_property
     def _scaling(self) -> Scaling:

@@ -89,7 +89,9 @@ def portfolio(periods: int, assets: int, factors: int, seed: int) -> Model:
     budget = sp.kron(sp.eye_array(periods), np.ones((1, assets)), "csr")
     same = sp.eye_array(held)
     trades = same - sp.eye_array(held, k=-assets) if periods > 1 else same
-    matrix = sp.block_array([[budget, None], [-trades, same], [trades, same], [sp.block_diag(risks), None]], format="coo")
+    matrix = sp.block_array(
+        [[budget, None], [-trades, same], [trades, same], [sp.block_diag(risks), None]], format="coo"
+    )
     start, size = np.repeat([1 / assets, 0.0], [assets, held - assets]), 1 + factors + assets
     offsets = np.outer(limits, -np.eye(1, size)).ravel() + 0.0
     lower = np.concatenate([np.ones(periods), 0.0 - start, start, offsets])

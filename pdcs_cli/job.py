@@ -82,7 +82,9 @@ def _require_outputs(job: Job) -> None:
         require_writable(Path(path))
 
 
-def _warm_start(path: str, standard: StandardForm, warn: Callable[[str], None]) -> tuple[Floats | None, Floats | None] | None:
+def _warm_start(
+    path: str, standard: StandardForm, warn: Callable[[str], None]
+) -> tuple[Floats | None, Floats | None] | None:
     model = standard.model
     with reading(path):
         solution = read_solution(path, model)

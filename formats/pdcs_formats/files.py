@@ -126,7 +126,9 @@ def text_file(path: Path, compression: str) -> Iterator[IO[str]]:
 def output_format(path: str | os.PathLike[str]) -> str:
     name = split_name(os.fspath(path))
     if name.format in (None, "sdpa") or (name.format == "hdf5" and name.compression):
-        raise OptionError(f"cannot write {path}: end the name in .h5, or in .mps, .cbf or .mof.json and perhaps .gz, .bz2 or .xz")
+        raise OptionError(
+            f"cannot write {path}: end the name in .h5, or in .mps, .cbf or .mof.json and perhaps .gz, .bz2 or .xz"
+        )
     return str(name.format)
 
 

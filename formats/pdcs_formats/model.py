@@ -126,7 +126,10 @@ class Model:
                 for index in np.flatnonzero(np.isnan(values) | (values == wrong))[:1]:
                     raise FormatError(f"the {side} limit of {self._label(kind, index)} is {values[index]}")
         numbers = {"objective": self.c, "objective's constant": self.constant, "matrix": self.A.data}
-        numbers |= {"quadratic objective": [] if self.Q is None else self.Q.data, "quadratic rows": self.quadratic_rows.values}
+        numbers |= {
+            "quadratic objective": [] if self.Q is None else self.Q.data,
+            "quadratic rows": self.quadratic_rows.values,
+        }
         for what, array in numbers.items():
             if not np.isfinite(array).all():
                 raise FormatError(f"NaN or an infinite number stands in the {what}")

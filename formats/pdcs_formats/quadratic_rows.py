@@ -30,7 +30,10 @@ class Entries:
     def stacked(parts: "list[Entries]") -> "Entries":
         starts = np.cumsum([0, *(part.count for part in parts)])
         rows = np.concatenate([part.rows + start for part, start in zip(parts, starts, strict=False)])
-        columns, values = np.concatenate([part.columns for part in parts]), np.concatenate([part.values for part in parts])
+        columns, values = (
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.values for part in parts]),
+        )
         return Entries(int(starts[-1]), rows, columns, values)
 
     def matrix(self, width: int) -> Sparse:
@@ -103,7 +106,9 @@ def cone_of_row(model: Model, row: int, terms: slice, lower: Floats, upper: Floa
         if not len(columns) and side > 0:  # |Fx| <= sqrt(side)
             return cone(Kind.SECOND_ORDER, [Entries.row()], [-math.sqrt(side)], tail)
         size = math.sqrt(max(abs(side), 1.0))  # |Fx|^2 <= 2 ((side - a'x) / size) (size / 2)
-        return cone(Kind.ROTATED, [Entries.row(columns, -linear / size), Entries.row()], [-side / size, -size / 2], tail)
+        return cone(
+            Kind.ROTATED, [Entries.row(columns, -linear / size), Entries.row()], [-side / size, -size / 2], tail
+        )
 
     # Squares and a constant against one square, or one product, of variables whose sign is known.
     signs = [np.where(lower[each] >= 0, 1.0, np.where(upper[each] <= 0, -1.0, 0.0)) for each in (first, second)]
@@ -115,11 +120,15 @@ def cone_of_row(model: Model, row: int, terms: slice, lower: Floats, upper: Floa
         if (tail := square_root(first[rest], second[rest], values[rest])) is not None:
             is_square = first[head] == second[head]
             factor = math.sqrt(abs(values[head]) / (1 if is_square else 2))
-            rows = [Entries.row([each[head]], [factor * of[head]]) for each, of in zip((first, second), signs, strict=True)]
+            rows = [
+                Entries.row([each[head]], [factor * of[head]]) for each, of in zip((first, second), signs, strict=True)
+            ]
             rows, kind = (rows[:1], Kind.SECOND_ORDER) if is_square else (rows, Kind.ROTATED)
             constant = [-math.sqrt(-side)] if side else []
             return cone(kind, rows + [Entries.row()] * len(constant), [0.0] * len(rows) + constant, tail)
-    raise FormatError(f"{model._label('row', row)} is not convex: its quadratic part is neither semidefinite nor a cone")
+    raise FormatError(
+        f"{model._label('row', row)} is not convex: its quadratic part is neither semidefinite nor a cone"
+    )
 
 
 def row_multiplier(cone: ConeOfRow, slack: Floats, dual: Floats) -> float:

@@ -31,14 +31,19 @@ def read_sdpa(source: Source) -> Model:
     lines = Lines(source, b'"*')
     with lines.located():
         width, count = (
-            whole_number(_header_words(lines, 1, what)[0], what) for what in ("the number of variables", "the number of blocks")
+            whole_number(_header_words(lines, 1, what)[0], what)
+            for what in ("the number of variables", "the number of blocks")
         )
         require_room(width + count, "variables and blocks")
         words = _header_words(lines, count, f"{count} block sizes")
-        signed = [whole_number(word.removeprefix(b"-"), "a block's size") * (-1 if b"-" in word else 1) for word in words]
+        signed = [
+            whole_number(word.removeprefix(b"-"), "a block's size") * (-1 if b"-" in word else 1) for word in words
+        ]
         if 0 in signed:
             raise FormatError("a block cannot have size 0")
-        require_room(sum(triangle_size(side) if side > 0 else -side for side in signed), "entries of semidefinite blocks")
+        require_room(
+            sum(triangle_size(side) if side > 0 else -side for side in signed), "entries of semidefinite blocks"
+        )
         cost = np.array([finite_number(word) for word in _header_words(lines, width, f"{width} costs")])
         fields = [("matrix", 0, width + 1), ("block", 1, count), ("matrix row", 1, 0), ("matrix column", 1, 0)]
         tables = list(lines.table(_scanner.TableLayout(fields, True, '"*', 1, signed), 2**62))
@@ -53,7 +58,9 @@ def read_sdpa(source: Source) -> Model:
     table = sparse_from(values, places, matrix, (int(starts[-1]), width + 1))
     repeats = np.count_nonzero(values) - table.nnz
     offsets, is_cone = table[:, [0]].toarray().ravel(), sides > 1
-    cones = ConeTable.of(np.full(is_cone.sum(), Kind.SEMIDEFINITE), sizes[is_cone], ranges(starts[:-1][is_cone], sizes[is_cone]))
+    cones = ConeTable.of(
+        np.full(is_cone.sum(), Kind.SEMIDEFINITE), sizes[is_cone], ranges(starts[:-1][is_cone], sizes[is_cone])
+    )
     return Model(
         c=cost,
         A=table[:, 1:],

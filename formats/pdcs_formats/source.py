@@ -21,7 +21,11 @@ BLOCK_BYTES = 1 << 20
 LONGEST_LINE = 1 << 28
 _DEEPEST_COMPRESSION = 3
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
-_OTHER_ARCHIVES = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "a Zstandard file", b"7z\xbc\xaf": "a 7-Zip archive"}
+_OTHER_ARCHIVES = {
+    b"PK\x03\x04": "a zip archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard file",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -50,7 +54,9 @@ class Source:
         with ExitStack() as stack:
             if os.fspath(path) == "-" and sys.stdin is None:
                 raise OSError(errno.EBADF, "standard input is closed", self.name)
-            self._file: IO[bytes] = sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(open(path, "rb"))
+            self._file: IO[bytes] = (
+                sys.stdin.buffer if os.fspath(path) == "-" else stack.enter_context(open(path, "rb"))
+            )
             if os.fspath(path) == "-" or not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
                 self._file = self._spooled(self._file, stack)
             self._stack = stack.pop_all()

@@ -49,7 +49,9 @@ class StandardForm:
         is_freed[[each.row for each in model.indicators]] = True
         has_side = ~is_freed & (np.isfinite(model.rows.lower) | np.isfinite(model.rows.upper))
         quadratic = model.quadratic_rows
-        self._row_cones = [cone_of_row(model, row, terms, lower, upper) for row, terms in quadratic.by_row() if has_side[row]]
+        self._row_cones = [
+            cone_of_row(model, row, terms, lower, upper) for row, terms in quadratic.by_row() if has_side[row]
+        ]
         is_freed[quadratic.rows] = True
         rows, blocks = model.rows, [model.A]
         if is_freed.any():

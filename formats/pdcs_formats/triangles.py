@@ -34,6 +34,8 @@ def matrices(cones: ConeTable, vector: Floats) -> list[Floats]:
     for cone in np.flatnonzero(cones.kinds == Kind.SEMIDEFINITE):
         row, column, factor = matrix_places(np.arange(cones.sizes[cone]))
         matrix = np.zeros((row[-1] + 1, row[-1] + 1))
-        matrix[row, column] = matrix[column, row] = vector[cones.members[cones.starts[cone] : cones.starts[cone + 1]]] / factor
+        matrix[row, column] = matrix[column, row] = (
+            vector[cones.members[cones.starts[cone] : cones.starts[cone + 1]]] / factor
+        )
         found.append(matrix)
     return found

@@ -39,10 +39,22 @@ class Anderson:
 
     def _remember(self) -> Stages:
         space = self._engine.space
-        arguments = {"start": self._start, "point": self._engine.current.z, "points": self._points, "moves": self._moves}
-        arguments |= {"length": space.length, "dual_from": space.columns.length, "slots": self._slots, "scale": space.scale}
+        arguments = {
+            "start": self._start,
+            "point": self._engine.current.z,
+            "points": self._points,
+            "moves": self._moves,
+        }
+        arguments |= {
+            "length": space.length,
+            "dual_from": space.columns.length,
+            "slots": self._slots,
+            "scale": space.scale,
+        }
         chunks = even_chunks(0, space.length, space.device.tuning)
-        return space.reducing("Remember", chunks, arguments | {"controls": self._controls.device}, self._products, self._slots)
+        return space.reducing(
+            "Remember", chunks, arguments | {"controls": self._controls.device}, self._products, self._slots
+        )
 
     def extrapolate(self) -> Point | None:
         """Records the move since `mark_start`. Then mixes the moves' ends as best cancels the moves."""
@@ -62,4 +74,6 @@ class Anderson:
         except np.linalg.LinAlgError:
             return None
         total = coefficients.sum()
-        return self._engine.form_spare("anderson", self._sources, coefficients / total) if 0 < total < math.inf else None
+        return (
+            self._engine.form_spare("anderson", self._sources, coefficients / total) if 0 < total < math.inf else None
+        )

@@ -18,7 +18,9 @@ def initial_weight(rule: str, cost_norm: float, side_norm: float) -> float:
 
 
 def _smoothed(weight: float, primal_distance: float, dual_distance: float) -> float:
-    return math.exp(SMOOTHING * (math.log(dual_distance) - math.log(primal_distance)) + (1 - SMOOTHING) * math.log(weight))
+    return math.exp(
+        SMOOTHING * (math.log(dual_distance) - math.log(primal_distance)) + (1 - SMOOTHING) * math.log(weight)
+    )
 
 
 def note_update(weight: float, initial: float, moved: Move) -> float:

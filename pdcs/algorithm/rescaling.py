@@ -17,16 +17,21 @@ from pdcs.problem import Form
 from pdcs.scaling import SharedFactors
 
 _SPACING = 100, 0.1  # steps, and the share of all steps, between two rescalings
-_FLOOR = 0.03  # of a distance, against the mean of those that are not zero
+_FLOOR = 0.1  # of a distance, against the mean of those that are not zero
+_AT_REST = 0.003  # the distance of a coordinate that has not moved at all
 _CEILING = 1e3
 _WITHIN_CONE = 0.1  # a cone's coordinate counts as moving at least this share of the cone's move
-_MEMORY = 0.5
+_MEMORY = 0.6  # the share that earlier moves keep
 
 
 class _Side:
     def __init__(self, first_scale: Floats, shared: SharedFactors) -> None:
         self.first_scale, self.shared = first_scale, shared
-        self.scale, self.distances, self.mark = first_scale.copy(), np.ones(len(first_scale)), np.zeros(len(first_scale))
+        self.scale, self.distances, self.mark = (
+            first_scale.copy(),
+            np.ones(len(first_scale)),
+            np.zeros(len(first_scale)),
+        )
 
     def observe(self, point: Floats, is_first: bool) -> Floats:
         """Folds the move since the last call into the distances, and returns it."""
@@ -40,8 +45,8 @@ class _Side:
             self.shared.level(sizes)
         mean = sizes.sum() / max(np.count_nonzero(sizes), 1)
         if 0 < mean < math.inf:
-            sizes = np.minimum(sizes / mean + _FLOOR, _CEILING)
-            self.distances[:] = sizes if is_first else sizes ** (1 - _MEMORY) * self.distances**_MEMORY
+            sizes = np.where(sizes > 0, np.minimum(sizes / mean + _FLOOR, _CEILING), _AT_REST)
+            self.distances[:] = sizes if is_first else (1 - _MEMORY) * sizes + _MEMORY * self.distances
         return move
 
     def adopt(self, scale: Floats, move: Floats) -> float:
@@ -71,8 +76,9 @@ class Rescaling:
 
     @property
     def is_due(self) -> bool:
+        """Not while the iterates settle on a ray, which depends on the scale."""
         last = self._state.rescaled_at
-        return self._state.steps >= last + max(_SPACING[0], _SPACING[1] * last)
+        return not self._state.sees_ray and self._state.steps >= last + max(_SPACING[0], _SPACING[1] * last)
 
     def rescale(self, weight: float) -> tuple[float, float]:
         """At a restart. Returns the step that the new scale allows, and the weight that keeps the sides' balance."""

@@ -67,8 +67,8 @@ class Restarts:
         moved = engine.distance_from_anchor(chosen.point)
         engine.restart_from(chosen.point)
         step, weight = engine.step, self._next_weight(moved, errors)
-        if rescales := self._rescaling is not None and self._rescaling.is_due:
-            assert self._rescaling
+        rescales = self._rescaling is not None and self._rescaling.is_due
+        if self._rescaling and rescales:
             step, balanced = self._rescaling.rescale(weight)
             weight = weight if self._settings.weight_rule == "fixed" else balanced
         if rescales or weight != engine.weight:

@@ -23,6 +23,8 @@ class State:
     calibration: list[float] = field(default_factory=lambda: [1.0] * 3)
     judged_at: int = -1
     ray_tested_at: int = 0
+    rough_ray_at: int = 0
+    sees_ray: bool = False
     rescaled_at: int = 0
     history: int = 0  # moves given to Anderson acceleration since it was cleared
 

@@ -13,6 +13,8 @@ from pdcs.status import Status
 from pdcs.verdict import CLEARLY, Assessment, Errors, Judge, Proof, Triple
 
 _RAY_TEST_SPACING = 200, 0.04  # steps, and the share of all steps, between two searches for a ray
+_NEAR_RAY = 1e-5  # of a violation over the objective
+_SURE_RAY, _ROUGH_RAY_STEPS = 1e-8, 10_000  # a proof with a larger error must recur this much later
 _RAY_MARGIN = 10.0  # the judge sees a ray that comes within this factor of the tolerance
 
 
@@ -25,7 +27,13 @@ class Outcome:
 
 class Termination:
     def __init__(self, engine: Engine, presolved: Presolved, judge: Judge, settings: Settings, state: State) -> None:
-        self._engine, self._presolved, self._judge, self._settings, self._state = engine, presolved, judge, settings, state
+        self._engine, self._presolved, self._judge, self._settings, self._state = (
+            engine,
+            presolved,
+            judge,
+            settings,
+            state,
+        )
         self._shift = presolved.form.constant - judge.form.constant
 
     def errors(self, candidate: Candidate) -> Errors:
@@ -67,7 +75,8 @@ class Termination:
         if max(excess) <= 1:
             return Outcome(Status.OPTIMAL, point)
         state.calibration = [
-            min(true / max(guess, 1e-15), 1e15) if true > 1 else 1.0 for true, guess in zip(excess, estimate, strict=True)
+            min(true / max(guess, 1e-15), 1e15) if true > 1 else 1.0
+            for true, guess in zip(excess, estimate, strict=True)
         ]
         return None
 
@@ -85,24 +94,37 @@ class Termination:
         spacing = max(min(_RAY_TEST_SPACING[0], state.ray_tested_at), _RAY_TEST_SPACING[1] * state.steps)
         if state.steps < state.ray_tested_at + spacing:
             return None
-        state.ray_tested_at = state.steps
+        state.ray_tested_at, state.sees_ray = state.steps, False
         for anchor_share in (-1.0, 0.0):
             ray = engine.form_spare("ray", [engine.last.z, engine.anchor.z], (1.0, anchor_share), is_ray=True)
             if outcome := self._try_ray(ray, engine.measure(ray, is_ray=True)):
                 return outcome
         return None
 
+    def _has_persisted(self) -> bool:
+        """A feasible problem with a far-off solution shows a rough ray until the iterates get there."""
+        state = self._state
+        state.rough_ray_at = state.rough_ray_at or state.steps
+        return state.steps >= 2 * state.rough_ray_at + _ROUGH_RAY_STEPS
+
     def _try_ray(self, ray: Point, measures: Measures) -> Outcome | None:
         settings = self._settings
-        gain, gain_size = measures.bound_terms + measures.side_terms, measures.bound_term_sizes + measures.side_term_sizes
+        gain, gain_size = (
+            measures.bound_terms + measures.side_terms,
+            measures.bound_term_sizes + measures.side_term_sizes,
+        )
         drift = max(measures.primal_residual, measures.largest_curvature)
-        sides = (("primal", gain, gain_size, measures.dual_residual), ("dual", -measures.linear, measures.linear_size, drift))
+        sides = (
+            ("primal", gain, gain_size, measures.dual_residual),
+            ("dual", -measures.linear, measures.linear_size, drift),
+        )
         for side, objective, size, violation in sides:
             low, high = (getattr(settings, f"eps_{side}_infeasible_{level}_acc") for level in ("low", "high"))
+            self._state.sees_ray |= CLEARLY * size < objective and violation <= _NEAR_RAY * objective
             if not (CLEARLY * size < objective < math.inf and violation <= _RAY_MARGIN * low * objective):
                 continue
             x, y = self._presolved.restore(*self._engine.unload(ray.z), is_ray=True)
             proof = self._judge.infeasibility_proof(y) if side == "primal" else self._judge.unboundedness_proof(x)
-            if proof.error <= low:
+            if proof.error <= low and (proof.error <= _SURE_RAY or self._has_persisted()):
                 return Outcome(Status(f"{side}_infeasible_{'high' if proof.error <= high else 'low'}_acc"), proof=proof)
         return None

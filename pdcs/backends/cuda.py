@@ -56,7 +56,9 @@ class CudaDevice:
                 self._module = cupy.RawModule(code=kernel_source(), options=COMPILE_OPTIONS)
                 self._module.compile()
         except Exception as error:
-            raise DeviceUnavailableError(f"{self.name} cannot be used ({first_line(error)}); {INSTALL_ADVICE}") from None
+            raise DeviceUnavailableError(
+                f"{self.name} cannot be used ({first_line(error)}); {INSTALL_ADVICE}"
+            ) from None
         if needed_bytes > free:
             raise MemoryError(f"{self._need()}, and {describe_bytes(free)} is free")
 
@@ -148,7 +150,9 @@ class CudaDevice:
         """The first run takes one repeat, to learn how many fit in the time."""
         if not program.calls:
             return repeats
-        fitting = 1 if program.seconds_each is None else min(seconds / program.seconds_each, _MOST_NODES / len(program.calls))
+        fitting = (
+            1 if program.seconds_each is None else min(seconds / program.seconds_each, _MOST_NODES / len(program.calls))
+        )
         if fitting < repeats:
             repeats = 1 << max(int(fitting), 1).bit_length() - 1  # a power of two, so that graphs are reused
         with self._current():

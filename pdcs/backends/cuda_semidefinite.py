@@ -13,8 +13,12 @@ class LargeBlocks:
 
     def __init__(self, cupy: Any, device: Device, launch: Launch) -> None:
         self._cupy, cones = cupy, launch.arguments["cones"]
-        starts, sides = (device.download(each).astype(int).tolist() for each in (cones["starts"], launch.arguments["sides"]))
-        self._blocks = [(cones["point"][at : at + side * (side + 1) // 2], side) for at, side in zip(starts, sides, strict=True)]
+        starts, sides = (
+            device.download(each).astype(int).tolist() for each in (cones["starts"], launch.arguments["sides"])
+        )
+        self._blocks = [
+            (cones["point"][at : at + side * (side + 1) // 2], side) for at, side in zip(starts, sides, strict=True)
+        ]
         self._triangles = {}  # by side: where each entry lies in the square, and its factor
         for side in set(sides):
             rows, columns = np.tril_indices(side)

@@ -119,7 +119,10 @@ class Engine:
             relaxation["sum"] = self._sum[part] if is_sampled else None
             relaxation["extrapolated"] = self.extrapolated if is_primal else None
             fused = {"product": matrix.product(source), "sides": side.sides, "relaxation": relaxation, "hat": hat}
-            fused |= {"step": space.controls[TAU if is_primal else SIGMA], "keep_from": 0 if is_sampled else side.box_end}
+            fused |= {
+                "step": space.controls[TAU if is_primal else SIGMA],
+                "keep_from": 0 if is_sampled else side.box_end,
+            }
             return [[Launch(kernel, matrix.chunks, {"fused": fused, **more})], *side.projector.stages(hat, relaxation)]
 
         gradient, before = space.cost, space.transpose.long_rows(self.current.y)
@@ -175,7 +178,8 @@ class Engine:
         """The move of one more PDHG step from the point."""
         space, slots = self.space, self._move_slots("probe")
         space.run(
-            ("probe", point.name), lambda: space.trial_step(point, self.trial) + space.difference(point, self.trial, *slots)
+            ("probe", point.name),
+            lambda: space.trial_step(point, self.trial) + space.difference(point, self.trial, *slots),
         )
         return Move(*slots[0].host.tolist(), *slots[1].host.tolist())
 
@@ -197,7 +201,13 @@ class Engine:
         steps.host[:] = reach * self.controls[TAU], reach * self.controls[SIGMA]
 
         def build() -> Stages:
-            of_x = {"point": point.x, "hat": trial.x, "image": point.pull, "cost": space.cost, "curvature": point.curvature}
+            of_x = {
+                "point": point.x,
+                "hat": trial.x,
+                "image": point.pull,
+                "cost": space.cost,
+                "curvature": point.curvature,
+            }
             of_y = {"sides": space.rows.sides, "point": point.y, "hat": trial.y, "image": point.activity}
             return together(
                 space.primal_trial(point, trial, steps[0]), space.dual_trial(point, trial, steps[1], point.activity)
@@ -240,7 +250,9 @@ class Engine:
     def load(self, x: Floats, y: Floats) -> Point:
         """A point of the working problem, brought into its set, with its products."""
         space = self.space
-        space.device.assign(self.spare.z, np.concatenate([space.columns.axis.layout.spread(x), space.rows.axis.layout.spread(y)]))
+        space.device.assign(
+            self.spare.z, np.concatenate([space.columns.axis.layout.spread(x), space.rows.axis.layout.spread(y)])
+        )
         return self.form_spare("load", [self.spare.z], 1.0)
 
     def unload(self, z: DeviceArray) -> tuple[Floats, Floats]:

@@ -20,7 +20,14 @@ KERNEL_FOLDER = Path(__file__).parent.parent / "kernels"
 SLICE = 8
 
 DeviceArray: TypeAlias = Any  # a one-dimensional NumPy or CuPy array
-_ELEMENT_TYPES = {"double": "f8", "float": "f4", "Index": "i8", "int": "i4", "unsigned short": "u2", "signed char": "i1"}
+_ELEMENT_TYPES = {
+    "double": "f8",
+    "float": "f4",
+    "Index": "i8",
+    "int": "i4",
+    "unsigned short": "u2",
+    "signed char": "i1",
+}
 
 
 @dataclass(frozen=True)

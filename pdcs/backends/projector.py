@@ -85,7 +85,9 @@ class Projector:
         def aimed(arguments: Any) -> dict[str, Any]:
             return {**arguments, "cones": {**arguments["cones"], **target}}
 
-        stages = [[Launch(each.kernel, each.starts, aimed(each.arguments), warps=each.warps) for each in self._launches]]
+        stages = [
+            [Launch(each.kernel, each.starts, aimed(each.arguments), warps=each.warps) for each in self._launches]
+        ]
         if self._scale is not None and self._library_range is not None:
             stages.append([Launch("Relax", self._library_range, {"cones": target})])
         passes = WARM_PASSES if relaxation else COLD_PASSES
@@ -95,11 +97,18 @@ class Projector:
         self.guesses.append(self._device.zeros(guesses))
         shape = self._shapes.of(blocks)
         upload = self._device.upload
-        return {"shape": shape, "guesses": self.guesses[-1], "starts": upload(starts.copy()), "sizes": upload(sizes.copy())}
+        return {
+            "shape": shape,
+            "guesses": self.guesses[-1],
+            "starts": upload(starts.copy()),
+            "sizes": upload(sizes.copy()),
+        }
 
     def _bundle_launch(self, blocks: Blocks) -> Launch:
         upload, kind = self._device.upload, blocks.kind
-        arguments: dict[str, Any] = {"cones": self._cones(blocks, blocks.starts, blocks.sizes, len(blocks.starts) * SLICE)}
+        arguments: dict[str, Any] = {
+            "cones": self._cones(blocks, blocks.starts, blocks.sizes, len(blocks.starts) * SLICE)
+        }
         if kind in QUADRATIC_KINDS:
             kernel, costs = "ProjectSecondOrder", 40 * blocks.sizes + 60
             arguments["rotated"] = kind == Kind.ROTATED
@@ -117,7 +126,11 @@ class Projector:
 
     def _scratch(self, sides: Integers, room: Integers) -> dict[str, DeviceArray]:
         starts, upload = starts_of(room), self._device.upload
-        return {"sides": upload(sides), "scratch_starts": upload(starts), "scratch": self._device.zeros(int(starts[-1]))}
+        return {
+            "sides": upload(sides),
+            "scratch_starts": upload(starts),
+            "scratch": self._device.zeros(int(starts[-1])),
+        }
 
     def _add_wide(self, blocks: Blocks) -> None:
         tuning, starts, sizes = self._device.tuning, blocks.starts, blocks.sizes
@@ -136,7 +149,9 @@ class Projector:
         sides = triangle_side(self._layout.cones.sizes[blocks.cones])
         cones = self._cones(blocks, blocks.starts, blocks.sizes, len(sides))
         arguments = {"cones": cones, **self._scratch(sides, 3 * sides**2 + 64 * sides)}
-        self._launches.append(Launch("ProjectLargeSemidefinite", balanced_chunks(sides**3, self._device.tuning), arguments))
+        self._launches.append(
+            Launch("ProjectLargeSemidefinite", balanced_chunks(sides**3, self._device.tuning), arguments)
+        )
         end = int(blocks.starts[-1] + blocks.sizes[-1])
         self._library_range = even_chunks(int(blocks.starts[0]), end, self._device.tuning)
 

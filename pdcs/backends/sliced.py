@@ -81,6 +81,7 @@ class SlicedMatrix:
         entries = {"narrow_columns" if is_narrow else "columns": device.upload(indices)}
         field, dtype = _narrowest(matrix.data)
         entries[field] = device.upload(values.astype(dtype, copy=False))
+        self.entry_bytes = len(indices) * (indices.itemsize + np.dtype(dtype).itemsize)
         self._fields: dict[str, Any] = {"entries": entries, "slice_starts": device.upload(slice_starts)}
         if ((regular & 0xFFFF) + (regular >> 16)).sum() > _WORTH_BRANCHING * widths.sum():
             self._fields["regular_counts"] = device.upload(regular)
@@ -90,7 +91,11 @@ class SlicedMatrix:
             sums = device.zeros(len(segment_lengths) + 1)
             self._fields |= {"segment_sums": sums, **self._links(long_rows, counts, len(lengths))}
             tables = {"segment_starts": segment_starts, "run_lengths": run_lengths}
-            self._segments = {"entries": entries, "segment_sums": sums, **{k: device.upload(v) for k, v in tables.items()}}
+            self._segments = {
+                "entries": entries,
+                "segment_sums": sums,
+                **{k: device.upload(v) for k, v in tables.items()},
+            }
 
     def _cut(self, lengths: Integers) -> tuple[Integers, Integers]:
         """How many segments each long row has, and their lengths. Only a row's last one is padded."""
@@ -117,7 +122,9 @@ class SlicedMatrix:
         if not len(self._segment_lengths):
             return [[]]
         arguments = {**self._segments, "input": source}
-        return [team_launches("SumSegments", self._segment_lengths, self._warp_segments, arguments, self._device.tuning)]
+        return [
+            team_launches("SumSegments", self._segment_lengths, self._warp_segments, arguments, self._device.tuning)
+        ]
 
     def multiply(self, source: DeviceArray, output: DeviceArray, **offset_and_scale: DeviceArray) -> Stages:
         arguments = {"product": self.product(source), "output": output, **offset_and_scale}

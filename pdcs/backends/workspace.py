@@ -50,7 +50,10 @@ class Workspace:
         self.device, self.first_scaling = device, scaling
         column_axis, row_axis = (
             Axis(Layout(cones, lengths), lengths)
-            for cones, lengths in ((form.columns.cones, column_lengths(form.G)), (form.rows.cones.dual(), row_lengths(form.G)))
+            for cones, lengths in (
+                (form.columns.cones, column_lengths(form.G)),
+                (form.rows.cones.dual(), row_lengths(form.G)),
+            )
         )
         n = column_axis.layout.length
         self.length = n + row_axis.layout.length
@@ -106,7 +109,9 @@ class Workspace:
         return self.device.run(program, repeats, seconds)
 
     def combine(self, output: DeviceArray, sources: Sequence[DeviceArray], coefficients: DeviceArray) -> Stages:
-        addresses = self.device.upload(np.array([self.device.address(each) for each in sources], np.uint64).view(np.int64))
+        addresses = self.device.upload(
+            np.array([self.device.address(each) for each in sources], np.uint64).view(np.int64)
+        )
         arguments = {"sources": addresses, "coefficients": coefficients, "count": len(sources), "output": output}
         return [[Launch("Combine", even_chunks(0, len(output), self.device.tuning, 2), arguments)]]
 
@@ -166,7 +171,10 @@ class Workspace:
             measured = {"sides": side.sides, "point": vector, "image": image, "cone_residual": side.cone_residual}
             arguments = {"measured": {**measured, "units": None if original_units else side.scale, "is_ray": is_ray}}
             slack = Launch("ConeSlack", side.over_cones, arguments | objective)
-            return [[slack], *side.residual_projectors[original_units].stages(side.cone_residual)], arguments | objective
+            return [
+                [slack],
+                *side.residual_projectors[original_units].stages(side.cone_residual),
+            ], arguments | objective
 
         column_cones, of_columns = of_side(self.columns, point.x, point.pull, cost=self.cost, curvature=point.curvature)
         row_cones, of_rows = of_side(self.rows, point.y, point.activity)

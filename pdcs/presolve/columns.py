@@ -37,7 +37,9 @@ def fix_columns(form: Form) -> tuple[Form, Reduction] | None:
     is_plain = form.columns.is_linear & ~in_quadratic(form)
     falls = is_plain & (form.c >= 0) & (greatest_pull <= 0)
     rises = is_plain & (form.c <= 0) & (least_pull >= 0)
-    targets = np.select([lower == upper, falls & rises, falls, rises], [lower, np.clip(0.0, lower, upper), lower, upper], np.inf)
+    targets = np.select(
+        [lower == upper, falls & rises, falls, rises], [lower, np.clip(0.0, lower, upper), lower, upper], np.inf
+    )
     kept = ~np.isfinite(targets)
     if not is_worth_a_copy(form, int((~kept).sum())):
         return None

@@ -55,7 +55,9 @@ def expanded(values: Floats, kept: Flags) -> Floats:
 def shifted_rows(rows: Domain, entries: Sparse, values: Floats) -> Domain:
     """The sides less entries @ values, with what is only rounding set to zero."""
     shift, sizes = entries @ values, fold_magnitudes(entries, "sum", None, values)[0]
-    lower, upper = (np.where(abs(side - shift) <= ROUNDING * sizes, 0.0, side - shift) for side in (rows.lower, rows.upper))
+    lower, upper = (
+        np.where(abs(side - shift) <= ROUNDING * sizes, 0.0, side - shift) for side in (rows.lower, rows.upper)
+    )
     return Domain(lower, upper, rows.cones)
 
 

@@ -86,7 +86,9 @@ def force_rows(form: Form) -> tuple[Form, Reduction] | None:
     rows, columns = form.rows, form.columns
     least, greatest = range_over_box(form.G, columns.lower, columns.upper)
     at_least, at_greatest = (least == rows.upper) & (least < greatest), (greatest == rows.lower) & (least < greatest)
-    forcing = np.flatnonzero(rows.is_linear & (at_least | at_greatest) & np.isfinite(np.where(at_least, least, greatest)))
+    forcing = np.flatnonzero(
+        rows.is_linear & (at_least | at_greatest) & np.isfinite(np.where(at_least, least, greatest))
+    )
     if not len(forcing):
         return None
     signs, entries = np.where(at_least[forcing], -1.0, 1.0), form.G[forcing].tocoo()
@@ -95,7 +97,9 @@ def force_rows(form: Form) -> tuple[Form, Reduction] | None:
     raised[entries.col[to_upper]] = lowered[entries.col[~to_upper]] = True
     if (raised & lowered & (columns.lower < columns.upper)).any():
         return None  # infeasible, which the iteration proves
-    fixed = Domain(np.where(raised, columns.upper, columns.lower), np.where(lowered, columns.lower, columns.upper), columns.cones)
+    fixed = Domain(
+        np.where(raised, columns.upper, columns.lower), np.where(lowered, columns.lower, columns.upper), columns.cones
+    )
     moves = (columns.lower < columns.upper)[entries.col]
     forced, places = np.unique(entries.col[moves], return_inverse=True)
     undo = _ForcedRows(forcing, signs, entries.row[moves], places, entries.data[moves], ReducedCosts(form, forced))

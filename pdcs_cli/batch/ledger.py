@@ -39,7 +39,9 @@ def read_entries(folder: Path) -> dict[str, Entry]:
                 raise ValueError
             entries[entry["name"]] = entry
         except (ValueError, KeyError, TypeError):
-            raise Failure(BAD_DATA, f"{path}, line {number}: damaged; remove the line to solve that file again") from None
+            raise Failure(
+                BAD_DATA, f"{path}, line {number}: damaged; remove the line to solve that file again"
+            ) from None
     return entries
 
 

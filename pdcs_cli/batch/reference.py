@@ -39,7 +39,9 @@ class Reference:
             try:
                 objective = float(row.get("objective") or "nan") if verdict(status) == "optimal" else math.nan
             except ValueError:
-                raise Failure(BAD_DATA, f"{path}, line {line}: the objective {row['objective']!r} is no number") from None
+                raise Failure(
+                    BAD_DATA, f"{path}, line {line}: the objective {row['objective']!r} is no number"
+                ) from None
             self._known.setdefault(split_name(file.name).stem, []).append((file, status, objective))
 
     def _lookup(self, file: str) -> tuple[str, float] | None:

@@ -96,7 +96,10 @@ def run_batch(paths: tuple[str, ...], choices: Choices) -> int:
                 display.warn(f"{RESULTS} keeps {others} rows of other files, which were solved under other options")
             exit_code = _solve_all(tasks, choices, ledger, display)
         rows = ledger.rows
-        for line in (*summary_lines(rows, len(files), settings.time_limit, bool(reference)), f"results in {folder / RESULTS}"):
+        for line in (
+            *summary_lines(rows, len(files), settings.time_limit, bool(reference)),
+            f"results in {folder / RESULTS}",
+        ):
             display.save(line)
             (terminal.tell if run.get("json") else terminal.say)(line)
         if log and log.error:

@@ -60,7 +60,9 @@ class _Reader:
             if keyword in self.seen:
                 raise FormatError(f"{keyword} appears twice")
             if previous and (keyword[0] in "0123456789+-.@" or len(line.split()) > 1):
-                raise FormatError(f"expected a keyword, found {shown(line.strip())}: is {previous} longer than its count?")
+                raise FormatError(
+                    f"expected a keyword, found {shown(line.strip())}: is {previous} longer than its count?"
+                )
             self._read_block(keyword)
             self.seen.add(previous := keyword)
 
@@ -169,7 +171,9 @@ class _Reader:
         if self.maximize is None and not sense_is_given:
             raise FormatError("the file has no OBJSENSE: it may be truncated; if it is whole, give the sense")
         if not self.cones and not self.sides:
-            raise FormatError("the file declares no variables and no constraints: it is truncated", line=self.lines.cursor.line)
+            raise FormatError(
+                "the file declares no variables and no constraints: it is truncated", line=self.lines.cursor.line
+            )
         columns, rows = self._domain("VAR"), self._domain("CON")
         shape, matrix = (len(rows), len(columns)), None
         for keyword in ("ACOORD", *(each for each in ("FCOORD", "HCOORD") if each in self.data)):

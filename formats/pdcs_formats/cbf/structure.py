@@ -51,7 +51,9 @@ class ConeList:
         pairs, line_numbers = records.take()
         sizes = pairs[1::2].astype(np.int64)
         if sizes.sum() != total:
-            raise FormatError(f"the cones' sizes sum to {sizes.sum():,}, not to the {total:,} {what} declared", line=header)
+            raise FormatError(
+                f"the cones' sizes sum to {sizes.sum():,}, not to the {total:,} {what} declared", line=header
+            )
         return ConeList(total, [label.upper() for label in labels.decoded()], pairs[0::2], sizes, line_numbers)
 
     def domain(self, power_weights: dict[str, list[list[float]]], is_rows: bool) -> Domain:
@@ -69,7 +71,9 @@ class ConeList:
         counts = np.array([len(weights) for _, _, weights in shapes], np.int64)
         table = np.array([weight for _, _, weights in shapes for weight in weights])
         weights = np.zeros(sizes.sum())
-        weights[ranges(starts_of(sizes)[:-1], counts[numbers])] = table[ranges(starts_of(counts)[numbers], counts[numbers])]
+        weights[ranges(starts_of(sizes)[:-1], counts[numbers])] = table[
+            ranges(starts_of(counts)[numbers], counts[numbers])
+        ]
         members = ranges(starts_of(self.sizes)[:-1][kinds >= 0], sizes)
         return Domain(lower, upper, swap_exponential_order(ConeTable.of(kinds[kinds >= 0], sizes, members, weights)))
 

@@ -113,7 +113,9 @@ def write_cbf(model: Model, file: IO[str]) -> list[str]:
     for kind, vectors in weight_vectors.items():
         if vectors:
             lines = [repr(number) for weights in vectors for number in (len(weights), *weights)]
-            file.write(f"{_LABELS[kind]}CONES\n{len(vectors)} {len(lines) - len(vectors)}\n" + "\n".join(lines) + "\n\n")
+            file.write(
+                f"{_LABELS[kind]}CONES\n{len(vectors)} {len(lines) - len(vectors)}\n" + "\n".join(lines) + "\n\n"
+            )
     file.write(f"OBJSENSE\n{'MAX' if model.maximize else 'MIN'}\n\n")
     variables.write(file, "VAR")
     _block(file, "INT", np.flatnonzero(model.integer))

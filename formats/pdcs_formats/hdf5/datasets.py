@@ -102,7 +102,9 @@ class Datasets:
             raise FormatError(f"{name} must hold whole numbers")
         if len(values) and not first <= values.min().item() <= values.max().item() < first + below:
             index = int(np.argmax((values < first) | (values.astype(float) >= first + below)))
-            raise FormatError(f"{name}[{index}] is {values[index]}, out of the range {first} to {first + below - 1:.0f}")
+            raise FormatError(
+                f"{name}[{index}] is {values[index]}, out of the range {first} to {first + below - 1:.0f}"
+            )
         indices = np.asarray(values, np.int32 if first + below < 2**31 else np.int64)
         return indices - first if first else indices
 

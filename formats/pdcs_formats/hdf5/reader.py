@@ -64,7 +64,9 @@ def _sos(data: Datasets, width: int) -> list[SosSet]:
     columns, weights = data.integers("sos/member", int(starts[-1]), width), data.floats("sos/weight", int(starts[-1]))
     if not np.isfinite(weights).all():
         raise FormatError("sos/weight must hold finite numbers")
-    spans = zip(kinds.tolist(), data.texts("sos/name", len(kinds)) or [""] * len(kinds), starts, starts[1:], strict=False)
+    spans = zip(
+        kinds.tolist(), data.texts("sos/name", len(kinds)) or [""] * len(kinds), starts, starts[1:], strict=False
+    )
     return [SosSet(kind, name, columns[a:b].tolist(), weights[a:b].tolist()) for kind, name, a, b in spans]
 
 
@@ -81,7 +83,11 @@ def _read_ours(data: Datasets) -> Model:
     cost = data.floats("c")
     width = len(cost)
     require_room(width, "columns")
-    matrix = _compressed(data, ("A/indptr", "A/indices", "A/data"), (None, width)) if "A" in data else sp.csr_array((0, width))
+    matrix = (
+        _compressed(data, ("A/indptr", "A/indices", "A/data"), (None, width))
+        if "A" in data
+        else sp.csr_array((0, width))
+    )
     height = matrix.shape[0]
     if height and not any(f"row_{what}" in data for what in ("lower", "upper", "cones")):
         raise FormatError("the rows have no row_lower, row_upper or row_cones")
@@ -108,7 +114,10 @@ def _read_ours(data: Datasets) -> Model:
         model.Q = symmetric_part(quadratic) if quadratic.nnz else None
     if "indicators" in data:
         rows = data.integers("indicators/row", None, height)
-        rest = (data.integers(f"indicators/{name}", len(rows), limit).tolist() for name, limit in (("column", width), ("value", 2)))
+        rest = (
+            data.integers(f"indicators/{name}", len(rows), limit).tolist()
+            for name, limit in (("column", width), ("value", 2))
+        )
         model.indicators = [Indicator(*each) for each in zip(rows.tolist(), *rest, strict=True)]
     if "quadratic_rows" in data:
         values = data.floats("quadratic_rows/value")

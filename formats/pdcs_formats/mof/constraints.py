@@ -80,7 +80,11 @@ class Constraints:
     def outputs(self, function: dict[str, Any]) -> list[Scalar]:
         kind = _type(function)
         if kind in ("Variable", "SingleVariable", "VectorOfVariables"):
-            names = function["variables"] if kind == "VectorOfVariables" else [function.get("name", function.get("variable"))]
+            names = (
+                function["variables"]
+                if kind == "VectorOfVariables"
+                else [function.get("name", function.get("variable"))]
+            )
             return [Scalar(0.0, [(self._column(name), 1.0)]) for name in names]
         if kind.removeprefix("Scalar").removeprefix("Vector") not in ("AffineFunction", "QuadraticFunction"):
             raise FormatError(f"the function {shown(kind)} is not supported")
@@ -91,7 +95,9 @@ class Constraints:
             for term in function[key]:
                 if is_vector and not 1 <= term["output_index"] <= len(outputs):
                     raise FormatError(f"output_index {term['output_index']} is out of range")
-                output, scalar = (outputs[term["output_index"] - 1], term["scalar_term"]) if is_vector else (outputs[0], term)
+                output, scalar = (
+                    (outputs[term["output_index"] - 1], term["scalar_term"]) if is_vector else (outputs[0], term)
+                )
                 yield output, _number(scalar["coefficient"]), scalar
 
         for output, value, term in placed("terms" if "Affine" in kind else "affine_terms"):
@@ -126,7 +132,9 @@ class Constraints:
             (switch, row), value = outputs, ("zero", "one").index(chosen["activate_on"])
             if [factor for _, factor in switch.linear] != [1.0] or switch.constant:
                 raise FormatError("an indicator's first output must be a variable")
-            self.indicators.append(Indicator(self._add_scalar_row(row, chosen["set"], name), switch.linear[0][0], value))
+            self.indicators.append(
+                Indicator(self._add_scalar_row(row, chosen["set"], name), switch.linear[0][0], value)
+            )
         elif kind in _LINEAR_SETS or kind == "HyperRectangle":
             ends = zip(chosen["lower"], chosen["upper"], strict=True) if kind == "HyperRectangle" else None
             for index, (low, high) in enumerate(ends or [_LINEAR_SETS[kind]] * len(outputs)):
@@ -154,7 +162,11 @@ class Constraints:
         if any(output.quadratic for output in outputs):
             raise FormatError("a quadratic function in a cone is not supported")
         if label.startswith("PositiveSemidefiniteCone"):
-            outputs, columns, kind = self._scaled_triangle(label, chosen["side_dimension"], outputs, name), None, Kind.SEMIDEFINITE
+            outputs, columns, kind = (
+                self._scaled_triangle(label, chosen["side_dimension"], outputs, name),
+                None,
+                Kind.SEMIDEFINITE,
+            )
         elif label in CONE_SETS or label in GENERAL_POWER_SETS:
             kind = (CONE_SETS | GENERAL_POWER_SETS)[label]
         else:
@@ -166,7 +178,8 @@ class Constraints:
             if label in CONE_SETS and len(outputs) != 3:
                 raise FormatError(f"{label} has 3 coordinates, not {len(outputs)}")
         members = columns or [
-            self._add_row(output, 0.0, 0.0, _part_name(name, index, len(outputs))) for index, output in enumerate(outputs)
+            self._add_row(output, 0.0, 0.0, _part_name(name, index, len(outputs)))
+            for index, output in enumerate(outputs)
         ]
         cone = ConeTable.single(kind, members, weights)
         cone.validate(max(len(self.rows), len(self.lower)), "this")
@@ -178,10 +191,15 @@ class Constraints:
             raise FormatError(f"{label} of side {side} cannot have {len(outputs)} coordinates")
         rows, columns, factors = (each.tolist() for each in matrix_places(np.arange(triangle_size(side))))
         if label.endswith("Square"):
-            pairs = [(outputs[row * side + column], outputs[column * side + row]) for row, column in zip(rows, columns, strict=True)]
+            pairs = [
+                (outputs[row * side + column], outputs[column * side + row])
+                for row, column in zip(rows, columns, strict=True)
+            ]
             for one, mirror in pairs:
                 if one != mirror:
-                    self._add_row(one.plus(mirror, -1.0), 0.0, 0.0, f"{name}[symmetry {len(self.rows)}]" if name else "")
+                    self._add_row(
+                        one.plus(mirror, -1.0), 0.0, 0.0, f"{name}[symmetry {len(self.rows)}]" if name else ""
+                    )
             outputs = [one for one, _ in pairs]
         return [Scalar().plus(output, factor) for output, factor in zip(outputs, factors, strict=True)]
 
@@ -194,5 +212,3 @@ class Constraints:
 
 def _part_name(name: str, index: int, count: int) -> str:
     return f"{name}[{index + 1}]" if name and count > 1 else name
-
-

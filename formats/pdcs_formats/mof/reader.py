@@ -75,7 +75,9 @@ def read_mof(source: Source) -> Model:
         semicontinuous=reader.semicontinuous,
         sos=reader.sos,
         indicators=reader.indicators,
-        quadratic_rows=QuadraticTerms.of(*_columns_of([(r, *t) for r, each in enumerate(outputs) for t in each.quadratic], 4)),
+        quadratic_rows=QuadraticTerms.of(
+            *_columns_of([(r, *t) for r, each in enumerate(outputs) for t in each.quadratic], 4)
+        ),
     )
     with _within(f"the {EXTENSION} extension"):
         _apply_extension(model, extension)

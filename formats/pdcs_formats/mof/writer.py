@@ -23,7 +23,11 @@ def _scalar_set(lower: float, upper: float) -> Json:
         return {"type": "EqualTo", "value": lower}
     if math.isinf(lower):
         return {"type": "LessThan", "upper": min(upper, UNLIMITED)}
-    return {"type": "GreaterThan", "lower": lower} if math.isinf(upper) else {"type": "Interval", "lower": lower, "upper": upper}
+    return (
+        {"type": "GreaterThan", "lower": lower}
+        if math.isinf(upper)
+        else {"type": "Interval", "lower": lower, "upper": upper}
+    )
 
 
 def _cone_set(cones: ConeTable, cone: int) -> Json:
@@ -37,7 +41,9 @@ def _cone_set(cones: ConeTable, cone: int) -> Json:
     if (size, len(weights)) != (3, 2):
         return {"type": _GENERAL_SET_NAMES[kind], "dimension": size, "weights": weights}
     exponent = float(cones.exponents[start])
-    return {"type": _SET_NAMES[kind], "exponent": exponent} | ({} if weights == [exponent, 1 - exponent] else {"weights": weights})
+    return {"type": _SET_NAMES[kind], "exponent": exponent} | (
+        {} if weights == [exponent, 1 - exponent] else {"weights": weights}
+    )
 
 
 class _Writer:
@@ -49,7 +55,10 @@ class _Writer:
         self._quadratic = dict(model.quadratic_rows.by_row())
 
     def _terms(self, columns: Any, values: Any) -> list[Json]:
-        return [{"coefficient": v, "variable": self.names[j]} for j, v in zip(columns.tolist(), values.tolist(), strict=True)]
+        return [
+            {"coefficient": v, "variable": self.names[j]}
+            for j, v in zip(columns.tolist(), values.tolist(), strict=True)
+        ]
 
     def _products(self, first: Any, second: Any, values: Any) -> list[Json]:
         triples = zip(first.tolist(), second.tolist(), values.tolist(), strict=True)
@@ -69,7 +78,9 @@ class _Writer:
         if model.Q is not None:
             triangle = sp.triu(model.Q).tocoo()
             products = self._products(triangle.row, triangle.col, triangle.data)
-        function = _function("Scalar", self._terms(priced, model.c[priced]), products, {"constant": float(model.constant)})
+        function = _function(
+            "Scalar", self._terms(priced, model.c[priced]), products, {"constant": float(model.constant)}
+        )
         return {"sense": "max" if model.maximize else "min", "function": function}
 
     def row_constraints(self) -> Iterator[Json]:
@@ -82,7 +93,9 @@ class _Writer:
             named = {"name": self.row_names[row]} if self.row_names else {}
             if row in cone_at:
                 members = cones.members[cones.starts[cone_at[row]] : cones.starts[cone_at[row] + 1]].tolist()
-                function = _vector_function([self._row(each) for each in members], [0.0 - lower[each] for each in members])
+                function = _vector_function(
+                    [self._row(each) for each in members], [0.0 - lower[each] for each in members]
+                )
                 yield {**named, "function": function, "set": _cone_set(cones, cone_at[row])}
             elif row in switches:
                 switch = [{"coefficient": 1.0, "variable": self.names[switches[row].column]}]
@@ -90,7 +103,11 @@ class _Writer:
                 function = _vector_function([(switch, []), self._row(row)], [0.0, 0.0])
                 yield {**named, "function": function, "set": chosen | {"set": _scalar_set(lower[row], upper[row])}}
             elif is_linear and math.isinf(lower[row]) and math.isinf(upper[row]):
-                yield {**named, "function": _vector_function([self._row(row)], [0.0]), "set": {"type": "Reals", "dimension": 1}}
+                yield {
+                    **named,
+                    "function": _vector_function([self._row(row)], [0.0]),
+                    "set": {"type": "Reals", "dimension": 1},
+                }
             elif is_linear:
                 function = _function("Scalar", *self._row(row), {"constant": 0.0})
                 yield {**named, "function": function, "set": _scalar_set(lower[row], upper[row])}
@@ -127,7 +144,11 @@ def _function(shape: str, terms: list[Json], products: list[Json], constants: Js
 
 def _vector_function(outputs: list[tuple[list[Json], list[Json]]], constants: list[float]) -> Json:
     terms, products = (
-        [{"output_index": index, "scalar_term": term} for index, output in enumerate(outputs, 1) for term in output[part]]
+        [
+            {"output_index": index, "scalar_term": term}
+            for index, output in enumerate(outputs, 1)
+            for term in output[part]
+        ]
         for part in (0, 1)
     )
     return _function("Vector", terms, products, {"constants": constants})
@@ -136,7 +157,11 @@ def _vector_function(outputs: list[tuple[list[Json], list[Json]]], constants: li
 def write_mof(model: Model, file: IO[str]) -> list[str]:
     """Returns what other programs will not read."""
     writer = _Writer(model)
-    head = {"name": model.name, "version": {"major": 1, "minor": 7}, "variables": [{"name": name} for name in writer.names]}
+    head = {
+        "name": model.name,
+        "version": {"major": 1, "minor": 7},
+        "variables": [{"name": name} for name in writer.names],
+    }
     file.write(json.dumps({**head, "objective": writer.objective()})[:-1] + ',\n"constraints": [')
     separator, losses = "\n", set()
     for constraints in (writer.row_constraints(), writer.variable_constraints()):

@@ -57,7 +57,9 @@ class _Builder:
         self._kept[found.cuts] = False
         self._numbers = np.cumsum(self._kept) - 1
         if (unused := int((self._types == _N).sum()) - 1) > 0:
-            self._notices.append(f"the objective is {shown(self._row_names[self._objective])}; {unused:,} other N row(s) left out")
+            self._notices.append(
+                f"the objective is {shown(self._row_names[self._objective])}; {unused:,} other N row(s) left out"
+            )
         if found.cuts:
             self._notices.append(f"{len(found.cuts):,} user cut(s) left out, as they are no part of the model")
 
@@ -80,7 +82,9 @@ class _Builder:
             matrix = sp.csr_array((values, (rows, np.repeat(columns, lengths))), shape=shape)
         else:
             starts = starts_of(np.bincount(columns, lengths, shape[1]).astype(np.int64))
-            matrix = sp.csc_array((values, rows, starts.astype(np.int32 if len(rows) < 2**31 else np.int64)), shape=shape)
+            matrix = sp.csc_array(
+                (values, rows, starts.astype(np.int32 if len(rows) < 2**31 else np.int64)), shape=shape
+            )
             matrix = matrix.tocsr()
             matrix.sum_duplicates()
         if repeats := len(values) - matrix.nnz:
@@ -121,7 +125,10 @@ class _Builder:
         below = np.select([types == _L, types == _E], [reach, np.maximum(-spans, 0)], 0.0)
         above = np.select([types == _G, types == _E], [reach, np.maximum(spans, 0)], 0.0)
         with np.errstate(invalid="ignore"):
-            lower, upper = np.where(below == np.inf, -np.inf, sides - below), np.where(above == np.inf, np.inf, sides + above)
+            lower, upper = (
+                np.where(below == np.inf, -np.inf, sides - below),
+                np.where(above == np.inf, np.inf, sides + above),
+            )
         return Domain(lower[self._kept], upper[self._kept]), constant
 
     def _bounds(self, integer: Flags) -> tuple[Floats, Floats, Flags]:
@@ -146,7 +153,9 @@ class _Builder:
         if freed.any():
             lower[freed] = -np.inf
             name = shown(self._column_names[int(np.argmax(freed))])
-            self._notices.append(f"{freed.sum():,} column(s), first {name}, have a negative upper bound, so no lower bound")
+            self._notices.append(
+                f"{freed.sum():,} column(s), first {name}, have a negative upper bound, so no lower bound"
+            )
         integer[columns[np.isin(types, (_LI, _UI, _SI, _BV))]] = semicontinuous[columns[is_semi]] = True
         zero = self._found.zero_columns
         lower[zero], upper[zero] = np.maximum(lower[zero], 0), np.minimum(upper[zero], 0)
@@ -173,7 +182,10 @@ class _Builder:
         if owners.count(-1) > 1:
             self._notices.append("several sections give the quadratic objective; they were added up")
         rows = np.repeat(np.array(owners), [len(each.values) for each in sections])
-        first, second = np.concatenate([each.first for each in sections]), np.concatenate([each.second for each in sections])
+        first, second = (
+            np.concatenate([each.first for each in sections]),
+            np.concatenate([each.second for each in sections]),
+        )
         values = np.concatenate([self._coefficients(each) for each in sections])
         ours, theirs = rows < 0, np.append(self._kept, False)[rows]
         terms = QuadraticTerms.of(self._numbers[rows[theirs]], first[theirs], second[theirs], values[theirs])
@@ -203,7 +215,9 @@ class _Builder:
             integer=integer,
             semicontinuous=semicontinuous,
             sos=found.sos,
-            indicators=[each._replace(row=int(self._numbers[each.row])) for each in found.indicators if self._kept[each.row]],
+            indicators=[
+                each._replace(row=int(self._numbers[each.row])) for each in found.indicators if self._kept[each.row]
+            ],
             quadratic_rows=quadratic_rows,
             notices=self._notices,
         )

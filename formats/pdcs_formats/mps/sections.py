@@ -49,7 +49,9 @@ class Sections:
     runs: list[Integers] = field(default_factory=list)
     entry_rows: list[Integers] = field(default_factory=list)
     entry_values: list[Floats] = field(default_factory=list)
-    records: dict[str, list[tuple[Integers, Floats]]] = field(default_factory=lambda: {"RHS": [], "RANGES": [], "BOUNDS": []})
+    records: dict[str, list[tuple[Integers, Floats]]] = field(
+        default_factory=lambda: {"RHS": [], "RANGES": [], "BOUNDS": []}
+    )
     quadratic: list[QuadraticSection] = field(default_factory=list)
     cones: list[ConeTable] = field(default_factory=list)
     zero_columns: list[int] = field(default_factory=list)
@@ -170,7 +172,9 @@ class SectionReader:
         weights = []
         if label.endswith("POW"):
             if not 0 < (exponent := finite_number(words[-2]) if len(words) > 2 else 0.0) < 1:
-                raise FormatError(f"a power cone's weights must be positive: its parameter {exponent:g} is not in (0, 1)")
+                raise FormatError(
+                    f"a power cone's weights must be positive: its parameter {exponent:g} is not in (0, 1)"
+                )
             weights = [exponent, 1 - exponent]
         members = self._scan(Section.members)[0].astype(np.int64)
         if label == "ZERO":
@@ -184,7 +188,9 @@ class SectionReader:
         sets, columns = self._found.sos, self._scanner.columns
         for line in self._data_lines():
             words = line.split()
-            opens = words[0].upper() in (b"S1", b"S2") and not (line[:4].isspace() and sets and _names_member(words, columns))
+            opens = words[0].upper() in (b"S1", b"S2") and not (
+                line[:4].isspace() and sets and _names_member(words, columns)
+            )
             if opens:
                 names = [word for word in words[1:] if word.upper() != b"SOS"] or words[1:] or [b""]
                 sets.append(SosSet(int(words[0][1:]), decoded(names[0]), [], []))
@@ -201,7 +207,9 @@ class SectionReader:
 
     def _read_indicators(self) -> None:
         for line in self._data_lines():
-            words = [line[a:b].strip() for a, b in ((0, 3), (4, 12), (14, 22), (24, 36))] if self._fixed else line.split()
+            words = (
+                [line[a:b].strip() for a, b in ((0, 3), (4, 12), (14, 22), (24, 36))] if self._fixed else line.split()
+            )
             if len(words) != 4 or words[0].upper() != b"IF" or (value := finite_number(words[3])) not in (0, 1):
                 raise FormatError("expected IF, a row, a column, and 0 or 1")
             row, column = self._number_of("row", words[1]), self._number_of("column", words[2])

@@ -58,7 +58,12 @@ class _Writer:
     def __init__(self, model: Model, file: IO[str]) -> None:
         self._model, self._file = model, file
         given = model.row_names or []
-        rows = distinct_names([*given, *[""] * (len(model.rows) - len(given)), model.objective_name or "objective"], len(model.rows) + 1, "R", _clean)
+        rows = distinct_names(
+            [*given, *[""] * (len(model.rows) - len(given)), model.objective_name or "objective"],
+            len(model.rows) + 1,
+            "R",
+            _clean,
+        )
         self.rows = np.array(rows, object)  # the objective is the last
         self.columns = np.array(distinct_names(model.column_names, len(model.c), "C", _clean), object)
 
@@ -109,7 +114,9 @@ class _Writer:
         for first, end in zip(edges, edges[1:], strict=False):  # noqa: RUF007
             part, is_integer = slice(starts[first], starts[end]), bool(model.integer[first])
             self._file.write("    MARKER  'MARKER'  'INTORG'\n" * is_integer)
-            write_table(self._file, "    %s  %s  %r\n", self.columns[columns[part]], self.rows[rows[part]], values[part])
+            write_table(
+                self._file, "    %s  %s  %r\n", self.columns[columns[part]], self.rows[rows[part]], values[part]
+            )
             self._file.write("    MARKER  'MARKER'  'INTEND'\n" * is_integer)
 
     def _write_bounds(self) -> None:
@@ -145,14 +152,18 @@ class _Writer:
 
     def _write_cones(self) -> None:
         cones = swap_exponential_order(self._model.columns.cones)
-        for number, (kind, start, size) in enumerate(zip(cones.kinds.tolist(), cones.starts, cones.sizes, strict=False)):
+        for number, (kind, start, size) in enumerate(
+            zip(cones.kinds.tolist(), cones.starts, cones.sizes, strict=False)
+        ):
             self._file.write(f"CSECTION  K{number}  {float(cones.exponents[start])!r}  {_CONE_LABELS[kind]}\n")
             write_table(self._file, "    %s\n", self.columns[cones.members[start : start + size]])
 
     def _write_discrete(self) -> None:
         model, write = self._model, self._file.write
         write("SOS\n" * bool(model.sos))
-        for each, name in zip(model.sos, distinct_names([each.name for each in model.sos], len(model.sos), "SET", _clean), strict=True):
+        for each, name in zip(
+            model.sos, distinct_names([each.name for each in model.sos], len(model.sos), "SET", _clean), strict=True
+        ):
             write(f" S{each.kind} {name}\n")
             write_table(self._file, "    %s  %r\n", self.columns[each.columns], np.array(each.weights, float))
         write("INDICATORS\n" * bool(model.indicators))
@@ -170,7 +181,9 @@ def write_mps(model: Model, file: IO[str]) -> list[str]:
     writer.write()
     losses = []
     pairs = ((model.row_names, writer.rows), (model.column_names, writer.columns))
-    if changed := sum(old not in ("", new) for given, used in pairs for old, new in zip(given or [], used, strict=False)):
+    if changed := sum(
+        old not in ("", new) for given, used in pairs for old, new in zip(given or [], used, strict=False)
+    ):
         losses.append(f"MPS cannot hold {changed:,} name(s) as they were (blanks, repeats): changed")
     if any((domain.side_sizes >= INFINITY).any() for domain in (model.rows, model.columns)):
         losses.append(f"MPS cannot hold finite sides or bounds from {INFINITY:g} up: they read as infinite")

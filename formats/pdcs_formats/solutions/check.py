@@ -48,8 +48,14 @@ class _Checker:
         outside_x, outside_y = _departures(x, point.x, form.columns.cones), _departures(duals, point.y, form.rows.cones)
         if judge.crossed_bound():
             outside_x = np.maximum(outside_x, np.where(form.columns.lower > form.columns.upper, np.inf, 0.0))
-        report: Report = {"checked": "feasibility" if y is None else "optimality", "objective": self._sign * errors.objective}
-        limits = {"primal_residual": (errors.relative.primal, tolerance), "bound_violation": (largest(outside_x), tolerance)}
+        report: Report = {
+            "checked": "feasibility" if y is None else "optimality",
+            "objective": self._sign * errors.objective,
+        }
+        limits = {
+            "primal_residual": (errors.relative.primal, tolerance),
+            "bound_violation": (largest(outside_x), tolerance),
+        }
         own_scale = {"row_check": largest(own_rows)}
         report["worst_rows"] = _worst(point.row_violations, row_label)
         report["worst_bounds"] = _worst(outside_x, self._column_label)
@@ -68,7 +74,9 @@ class _Checker:
 
     def infeasibility(self, y: Floats | None) -> Report:
         if crossed := self._judge.crossed_bound():
-            return _concluded({"checked": "primal_infeasibility", "crossed_bound": self._standard.model._label(*crossed)}, {})
+            return _concluded(
+                {"checked": "primal_infeasibility", "crossed_bound": self._standard.model._label(*crossed)}, {}
+            )
         y = np.zeros(len(self._form.rows)) if y is None else y / (largest(y) or 1.0)
         proof = self._judge.infeasibility_proof(y)
         report = {"checked": "primal_infeasibility", "worst_columns": _worst(proof.violations, self._column_label)}
@@ -78,7 +86,9 @@ class _Checker:
         x = np.zeros(len(self._form.c)) if x is None else x / (largest(x) or 1.0)
         proof = self._judge.unboundedness_proof(x)
         report = {"checked": "dual_infeasibility", "worst_rows": _worst(proof.violations, self._standard.row_label)}
-        return self._certificate(report, proof.objective, proof.error, largest(x - self._judge.confined_x(x, is_ray=True)))
+        return self._certificate(
+            report, proof.objective, proof.error, largest(x - self._judge.confined_x(x, is_ray=True))
+        )
 
     def _certificate(self, report: Report, objective: float, error: float, outside: float) -> Report:
         limit = min(self._settings.tol, LOOSEST_CERTIFICATE)
@@ -95,7 +105,11 @@ def check_solution(standard: StandardForm, solution: Solution, settings: Setting
     """A stored status only says what to test. Without one, a ray counts if the other vector is absent or zero."""
     model, status, notes = standard.model, str(solution.summary.get("status") or ""), []
     x, y = solution.aligned(model, exactly=True)
-    if y is not None and standard.extra_rows and len(() if solution.extra_duals is None else solution.extra_duals) != standard.extra_rows:
+    if (
+        y is not None
+        and standard.extra_rows
+        and len(() if solution.extra_duals is None else solution.extra_duals) != standard.extra_rows
+    ):
         notes.append("the solution lacks the duals of the cones that are written as extra rows")
         y = None
     y = None if y is None else solution.duals_of(standard, y)

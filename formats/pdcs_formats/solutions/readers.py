@@ -103,7 +103,9 @@ def _read_csv(source: Source) -> Solution:
         raise FormatError(str(error), line=reader.line_num) from None
     x, y, extra = (np.array(each) for each in values.values())
     has_duals = "kind" in header
-    return Solution(x=x, y=y if has_duals else None, extra_duals=extra, column_names=names["column"], row_names=names["row"])
+    return Solution(
+        x=x, y=y if has_duals else None, extra_duals=extra, column_names=names["column"], row_names=names["row"]
+    )
 
 
 def _read_cblib(lines: Lines, model: Model) -> Solution:

@@ -50,7 +50,11 @@ class Solution:
         for key in ("objective", "dual_objective", "primal_residual", "dual_residual", "gap", "iterations"):
             summary[key] = getattr(result, key)
         summary |= {"read_seconds": read_seconds, "solve_seconds": result.solve_seconds, "device": result.device}
-        summary |= {"relaxed": bool(model._relaxations()), "settings": result.settings.as_dict(), "version": __version__}
+        summary |= {
+            "relaxed": bool(model._relaxations()),
+            "settings": result.settings.as_dict(),
+            "version": __version__,
+        }
         if result.crossed_bound:
             kind, index = result.crossed_bound
             names = model.row_names if kind == "row" else model.column_names
@@ -80,13 +84,24 @@ class Solution:
 
 
 def _aligned(
-    values: Floats | None, names: list[str] | None, wanted: list[str] | None, count: int, kind: str, exactly: bool, sparse: bool
+    values: Floats | None,
+    names: list[str] | None,
+    wanted: list[str] | None,
+    count: int,
+    kind: str,
+    exactly: bool,
+    sparse: bool,
 ) -> Floats | None:
     if values is None:
         return None
     vector = np.zeros(count)
     places = {name: place for place, name in enumerate(wanted or [])}
-    if names is not None and names != wanted and len(places) == count and (sparse or not places.keys().isdisjoint(names)):
+    if (
+        names is not None
+        and names != wanted
+        and len(places) == count
+        and (sparse or not places.keys().isdisjoint(names))
+    ):
         if exactly and (unknown := next((name for name in names if name not in places), None)) is not None:
             raise FormatError(f"the solution has the {kind} {unknown!r}, which the problem does not")
         if exactly and not sparse and len(set(names)) < count:

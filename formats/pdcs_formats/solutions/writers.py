@@ -51,7 +51,10 @@ def _matrices(solution: Solution, model: Model) -> dict[str, list[Floats]]:
     assert solution.x is not None and solution.y is not None
     is_ray = "infeasible" in solution.summary["status"]
     slack = solution.row_activity - (0.0 if is_ray else model.rows.lower)
-    found = {"x": matrices(model.columns.cones, solution.x), "reduced_costs": matrices(model.columns.cones, solution.reduced_costs)}
+    found = {
+        "x": matrices(model.columns.cones, solution.x),
+        "reduced_costs": matrices(model.columns.cones, solution.reduced_costs),
+    }
     found |= {"slack": matrices(model.rows.cones, slack), "y": matrices(model.rows.cones, solution.y)}
     return {key: blocks for key, blocks in found.items() if blocks}
 

@@ -1,0 +1,84 @@
+"""On problems rich in each reduction, the postsolved answer meets the original's optimality conditions."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from support.cones import EVERY_CONE
+from support.problems import assert_in_cones, with_solution
+
+import pdcs
+from pdcs import Cone
+from pdcs.presolve import presolve
+from pdcs.verdict import Judge
+
+
+def reducible_program(seed):
+    """Feasible, with rows of 0 to 4 entries, of which some force their variables, and bounds of every kind."""
+    random = np.random.default_rng(seed)
+    rows, columns = 22, 30
+    x = random.integers(-3, 4, columns).astype(float)
+    lower, upper = (x + sign * random.choice([0, 1, 4, np.inf], columns, p=[0.3, 0.3, 0.2, 0.2]) for sign in (-1, 1))
+    G = np.zeros((rows, columns))
+    for row in G:
+        length = random.integers(5)
+        row[random.choice(columns, length, replace=False)] = random.choice([-2, -1, 1, 3], length)
+    G[0] = (lower == x) * (random.random(columns) < 0.3)
+    G[1] = G[2] * -2
+    below, above = (G @ x + sign * random.choice([0, 0, 2, np.inf], rows) for sign in (-1, 1))
+    above[0] = G[0] @ x
+    return {"c": random.integers(-3, 4, columns), "G": G, "h": below, "h_upper": above, "lower": lower, "upper": upper}
+
+
+def by_simplex(data):
+    G, sides = np.vstack([-data["G"], data["G"]]), np.concatenate([-data["h"], data["h_upper"]])
+    bounds = np.column_stack([data["lower"], data["upper"]])
+    return linprog(
+        data["c"], G[np.isfinite(sides)], sides[np.isfinite(sides)], bounds=bounds, options={"presolve": False}
+    )
+
+
+def assert_complementary(values, multipliers, lower, upper):
+    assert (values >= lower - 1e-6).all() and (values <= upper + 1e-6).all()
+    assert (values - lower)[multipliers > 1e-3].max(initial=0) < 1e-3
+    assert (upper - values)[multipliers < -1e-3].max(initial=0) < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_linear_programs(seed):
+    data = reducible_program(seed)
+    if seed % 4 == 3:  # often infeasible
+        data["h"][5:9] += 3
+        data["h_upper"][5:9] += 3
+    result, known = pdcs.solve(pdcs.Problem(**data), tol=1e-9, max_iter=100_000), by_simplex(data)
+    assert result.status.startswith({0: "optimal", 2: "primal_infeasible", 3: "dual_infeasible"}[known.status])
+    if known.status == 0:
+        assert result.objective == pytest.approx(known.fun, abs=1e-5)
+        assert_complementary(data["G"] @ result.x, result.y, data["h"], data["h_upper"])
+        assert_complementary(result.x, data["c"] - data["G"].T @ result.y, data["lower"], data["upper"])
+
+
+def sparse_conic_program(seed):
+    return with_solution(
+        seed, [Cone("zero", 25), Cone("nonnegative", 8), *EVERY_CONE], EVERY_CONE, 25, 0.035, seed % 3 == 0
+    )
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_conic_programs(seed):
+    data, value = sparse_conic_program(seed)
+    problem = pdcs.Problem(**data)
+    result = pdcs.solve(problem, tol=1e-7, max_iter=300_000)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(value, abs=1e-3)
+    assert_in_cones(result.slack, data["row_cones"], 1e-4)
+    assert_in_cones(result.reduced_costs[25:], EVERY_CONE, 1e-4, dual=True)
+    presolved = presolve(problem._form)  # and the way in keeps a solution one
+    assert max(Judge(presolved.form).assess(*presolved.reduce(result.x, result.y)).errors.relative) < 1e-4
+
+
+def test_these_problems_use_every_reduction():
+    datas = [*map(reducible_program, range(10)), *(sparse_conic_program(seed)[0] for seed in range(10))]
+    used = Counter(type(each).__name__ for data in datas for each in presolve(pdcs.Problem(**data)._form).reductions)
+    assert len(used) == 6 and min(used.values()) >= 3
