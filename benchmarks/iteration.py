@@ -1,4 +1,4 @@
-"""The cost of an iteration, checks and restarts included, beside a library's two products and the memory's bandwidth."""
+"""The cost of an iteration, checks included, beside a library's two products and the memory's bandwidth."""
 
 import math
 import time
@@ -53,13 +53,20 @@ def _products(matrix: Any, device: str) -> float:
 
     cupy = load_cupy()
     matrix, transposed, x, y = csr_matrix(matrix), csr_matrix(transposed.tocsr()), cupy.asarray(x), cupy.asarray(y)
-    return median_seconds(lambda: ([(matrix @ x, transposed @ y) for _ in range(20)], cupy.cuda.Device().synchronize())) / 20
+    return (
+        median_seconds(lambda: ([(matrix @ x, transposed @ y) for _ in range(20)], cupy.cuda.Device().synchronize()))
+        / 20
+    )
 
 
 def _iteration(problem: pdcs.Problem, **options: Any) -> tuple[float, float]:
     """Its seconds, and the bytes that its kernels must move."""
     records: list[pdcs.Progress] = []
-    run = Run(problem, pdcs.Settings(tol=1e-300, max_iter=_ITERATIONS, **options), Observer(records.append, print, lambda _: None))
+    run = Run(
+        problem,
+        pdcs.Settings(tol=1e-300, max_iter=_ITERATIONS, **options),
+        Observer(records.append, print, lambda _: None),
+    )
     run.solve()
     timed = [record for record in records[:-1] if record.iteration >= _WARM_UP]
     if run._loop is None or len(timed) < 2:
@@ -85,13 +92,20 @@ def main(paths: tuple[str, ...], gpu: bool, least_nonzeros: int) -> None:
             if (problem := pdcs_formats.read(file).to_problem())._form.G.nnz < least_nonzeros:
                 continue
             before, (seconds, moved) = _products(problem._form.G, device), _iteration(problem, device=device)
-            products, alone = (before + _products(problem._form.G, device)) / 2, seconds if gpu else _iteration(problem, threads=1)[0]
+            products, alone = (
+                (before + _products(problem._form.G, device)) / 2,
+                seconds if gpu else _iteration(problem, threads=1)[0],
+            )
             if math.isfinite(seconds):
                 figures.append((seconds / products, moved / seconds / bandwidth, alone / seconds))
                 shares = "{:8.2f}{:11.2f}{:14.2f}".format(*figures[-1])
                 print(f"{split_name(file).stem[:25]:26}{products * 1e6:12.0f}{seconds * 1e6:10.0f}{shares}", flush=True)
         if figures:
-            print("{:48}{:8.2f}{:11.2f}{:14.2f}".format("geometric mean", *map(geometric_mean, zip(*figures, strict=True))))
+            print(
+                "{:48}{:8.2f}{:11.2f}{:14.2f}".format(
+                    "geometric mean", *map(geometric_mean, zip(*figures, strict=True))
+                )
+            )
 
 
 if __name__ == "__main__":

@@ -32,7 +32,10 @@ def run_pdcs(model: Model, tolerance: float, limit: float, preset: str = "defaul
     standard = model._standard_form()
     result = pdcs.solve(standard.problem, tol=tolerance, time_limit=limit, preset=preset)
     verdict = result.status.removesuffix("_low_acc").removesuffix("_high_acc")
-    if result.status.is_conclusive and not check_solution(standard, Solution.of(result, standard, 0), result.settings)["holds"]:
+    if (
+        result.status.is_conclusive
+        and not check_solution(standard, Solution.of(result, standard, 0), result.settings)["holds"]
+    ):
         verdict = "rejected by check"
     return Run(verdict, result.solve_seconds, result.objective, result.iterations)
 
@@ -52,7 +55,11 @@ def _conic(form: Form) -> tuple[Sparse, Floats, int, int, list[_Block]]:
     is_equal = domain.is_linear & (domain.lower == domain.upper)
     below, above = (domain.is_linear & ~is_equal & np.isfinite(side) for side in (domain.lower, domain.upper))
     cones, linear = domain.cones, int(is_equal.sum() + below.sum() + above.sum())
-    mixing = sp.lil_array(sp.eye_array(len(cones.members))) if cones.is_kind(Kind.ROTATED, Kind.DUAL_EXPONENTIAL, Kind.DUAL_POWER).any() else None
+    mixing = (
+        sp.lil_array(sp.eye_array(len(cones.members)))
+        if cones.is_kind(Kind.ROTATED, Kind.DUAL_EXPONENTIAL, Kind.DUAL_POWER).any()
+        else None
+    )
     blocks = []
     for kind, start, size in zip(map(Kind, cones.kinds), cones.starts.tolist(), cones.sizes.tolist(), strict=False):
         weights = cones.exponents[start : start + size]
@@ -90,7 +97,9 @@ def run_scs(model: Model, tolerance: float, limit: float) -> Run:
     for block, side in zip(matrices, lengths, strict=True):  # SCS takes the lower triangle by columns
         columns, rows = np.triu_indices(side)
         block.rows = block.rows[rows * (rows + 1) // 2 + columns]
-    order = np.concatenate([np.arange(zero + nonnegative), *(block.rows for block in quadratic + matrices + exponential + power)])
+    order = np.concatenate(
+        [np.arange(zero + nonnegative), *(block.rows for block in quadratic + matrices + exponential + power)]
+    )
     data = {"A": sp.csc_matrix(matrix[order]), "b": sides[order], "c": form.c, "P": _upper_triangle(form)}
     started = time.perf_counter()
     options = {"eps_abs": tolerance, "eps_rel": tolerance, "time_limit_secs": limit, "max_iters": 2**31 - 1}
@@ -110,7 +119,11 @@ def run_clarabel(model: Model, tolerance: float, limit: float) -> Run:
         Kind.POWER: lambda block: clarabel.PowerConeT(float(block.weights[0])),
         Kind.SEMIDEFINITE: lambda block: clarabel.PSDTriangleConeT(int(triangle_side(len(block.rows)))),
     }
-    cones = [clarabel.ZeroConeT(zero), clarabel.NonnegativeConeT(nonnegative), *(makers[each.kind](each) for each in blocks)]
+    cones = [
+        clarabel.ZeroConeT(zero),
+        clarabel.NonnegativeConeT(nonnegative),
+        *(makers[each.kind](each) for each in blocks),
+    ]
     settings, data = clarabel.DefaultSettings(), (_upper_triangle(form), form.c, sp.csc_matrix(matrix), sides)
     settings.verbose, settings.time_limit, settings.max_iter = False, limit, 10_000
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
@@ -118,7 +131,9 @@ def run_clarabel(model: Model, tolerance: float, limit: float) -> Run:
     found = clarabel.DefaultSolver(*data, cones, settings).solve()
     verdicts = {"Solved": "optimal", "PrimalInfeasible": "primal_infeasible", "DualInfeasible": "dual_infeasible"}
     objective = problem._sign * (found.obj_val + form.constant)
-    return Run(verdicts.get(str(found.status), str(found.status)), time.perf_counter() - started, objective, found.iterations)
+    return Run(
+        verdicts.get(str(found.status), str(found.status)), time.perf_counter() - started, objective, found.iterations
+    )
 
 
 def run_highs(model: Model, tolerance: float, limit: float, method: str) -> Run:
@@ -131,11 +146,15 @@ def run_highs(model: Model, tolerance: float, limit: float, method: str) -> Run:
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS refuses {name} = {value}")
     highs.addCols(len(form.c), form.c, form.columns.lower, form.columns.upper, 0, [], [], [])
-    highs.addRows(len(form.rows), form.rows.lower, form.rows.upper, form.G.nnz, form.G.indptr[:-1], form.G.indices, form.G.data)
+    highs.addRows(
+        len(form.rows), form.rows.lower, form.rows.upper, form.G.nnz, form.G.indptr[:-1], form.G.indices, form.G.data
+    )
     started = time.perf_counter()
     highs.run()
     seconds, status, found = time.perf_counter() - started, highs.getModelStatus().name, highs.getInfo()
-    verdict = {"kOptimal": "optimal", "kInfeasible": "primal_infeasible", "kUnbounded": "dual_infeasible"}.get(status, status)
+    verdict = {"kOptimal": "optimal", "kInfeasible": "primal_infeasible", "kUnbounded": "dual_infeasible"}.get(
+        status, status
+    )
     iterations = max(found.pdlp_iteration_count, found.ipm_iteration_count)
     return Run(verdict, seconds, problem._sign * (found.objective_function_value + form.constant), iterations)
 
@@ -144,7 +163,11 @@ def run_ortools(model: Model, tolerance: float, limit: float) -> Run:
     from ortools.pdlp import solve_log_pb2, solvers_pb2
     from ortools.pdlp.python import pdlp
 
-    problem, program, options = model.to_problem(), pdlp.QuadraticProgram(), solvers_pb2.PrimalDualHybridGradientParams()
+    problem, program, options = (
+        model.to_problem(),
+        pdlp.QuadraticProgram(),
+        solvers_pb2.PrimalDualHybridGradientParams(),
+    )
     form = problem._form
     program.objective_vector, program.constraint_matrix = form.c, sp.csc_matrix(form.G)
     program.constraint_lower_bounds, program.constraint_upper_bounds = form.rows.lower, form.rows.upper
@@ -155,7 +178,10 @@ def run_ortools(model: Model, tolerance: float, limit: float) -> Run:
     criteria.eps_optimal_absolute = criteria.eps_optimal_relative = tolerance
     started = time.perf_counter()
     found = pdlp.primal_dual_hybrid_gradient(program, options)
-    seconds, reason = time.perf_counter() - started, solve_log_pb2.TerminationReason.Name(found.solve_log.termination_reason)
+    seconds, reason = (
+        time.perf_counter() - started,
+        solve_log_pb2.TerminationReason.Name(found.solve_log.termination_reason),
+    )
     objective = problem._sign * (form.c @ found.primal_solution + form.constant)
     return Run(reason.removeprefix("TERMINATION_REASON_").lower(), seconds, objective, found.solve_log.iteration_count)
 

@@ -71,11 +71,15 @@ class Race:
         for solver in solvers:
             if not (own := [row for row in rows if row["solver"] == solver]):
                 continue
-            means.append(shifted_geometric_mean((row["seconds"] if row["solved"] else limit for row in own), _SHIFT_SECONDS))
+            means.append(
+                shifted_geometric_mean((row["seconds"] if row["solved"] else limit for row in own), _SHIFT_SECONDS)
+            )
             solved, wrong = (sum(row[key] for row in own) for key in ("solved", "wrong"))
             off = sum(row.get("agrees") is False for row in own) - wrong
             peak = max(row.get("peak_bytes", 0) for row in own) / 1e6
-            figures = f"{solved:3}/{len(own):<3} {means[-1]:8.3f} {means[-1] / means[0]:7.2f} {wrong:6} {off:4} {peak:8.0f}"
+            figures = (
+                f"{solved:3}/{len(own):<3} {means[-1]:8.3f} {means[-1] / means[0]:7.2f} {wrong:6} {off:4} {peak:8.0f}"
+            )
             print(f"{name:12}{solver:13}{figures}", flush=True)
 
 
@@ -92,7 +96,13 @@ def _models(path: Path) -> Iterator[tuple[str, Model]]:
 @click.option("--tol", default=1e-6)
 @click.option("--record", type=click.File("a"), help="Gets a JSON line for each solve.")
 def main(
-    folders: tuple[Path, ...], corpus: Path | None, sets: str, solvers: str | None, time_limit: float | None, tol: float, record: TextIO | None
+    folders: tuple[Path, ...],
+    corpus: Path | None,
+    sets: str,
+    solvers: str | None,
+    time_limit: float | None,
+    tol: float,
+    record: TextIO | None,
 ) -> None:
     """Solves FOLDERS of problems, or else the standard sets."""
     table = corpus / "reference.tsv" if corpus else None
@@ -100,7 +110,7 @@ def main(
     chosen = tuple(solvers.split(",")) if solvers else ()
     print(f"{'set':12}{'solver':13}{'solved':8}{'seconds':>8} {'ratio':>7} {'wrong':>6} {'off':>4} {'peak MB':>8}")
     with tempfile.TemporaryFile("w") as discarded:
-        race = Race(tol, reference, record or discarded)  # type: ignore[arg-type]
+        race = Race(tol, reference, record or discarded)
         for folder in folders:
             race.run(folder.name, _models(folder), chosen or (*_CONIC, *LINEAR_ONLY), time_limit or 20)
         for name in [] if folders else sets.split(","):

@@ -24,7 +24,16 @@ def _ours(path: Path) -> tuple[float, float]:
     before, started = peak_bytes(), time.perf_counter()
     model = pdcs_formats.read(path)
     seconds, growth = time.perf_counter() - started, peak_bytes() - before
-    arrays = (model.A.data, model.A.indices, model.A.indptr, model.c, model.rows.lower, model.rows.upper, model.columns.lower, model.columns.upper)
+    arrays = (
+        model.A.data,
+        model.A.indices,
+        model.A.indptr,
+        model.c,
+        model.rows.lower,
+        model.rows.upper,
+        model.columns.lower,
+        model.columns.upper,
+    )
     names = sum(8 + name.__sizeof__() for name in (model.row_names or []) + (model.column_names or []))
     return seconds, growth / (names + sum(array.nbytes for array in arrays))
 
@@ -52,7 +61,8 @@ def main(nonzeros: int) -> None:
             for path in (mps, cbf):
                 (seconds, peak), size = min(isolated(_ours, path) for _ in range(2)), path.stat().st_size / 1e6
                 speed = size / seconds
-                print(f"{path.suffix:8}{count:12,}{size:7.0f}{seconds:9.2f}{speed:7.0f}{speed / their_speed:12.1f}{peak:14.1f}")
+                figures = f"{size:7.0f}{seconds:9.2f}{speed:7.0f}{speed / their_speed:12.1f}{peak:14.1f}"
+                print(f"{path.suffix:8}{count:12,}{figures}")
 
 
 if __name__ == "__main__":

@@ -21,14 +21,17 @@ def _solve(path: Path, iterations: int) -> str:
     result = pdcs.solve(problem, max_iter=iterations, callback=records.append)
     nonzeros, peak, set_up = problem._form.G.nnz, peak_bytes() - before, records[0].seconds
     each = (result.solve_seconds - set_up) / result.iterations
-    return f"{nonzeros:13,}{sum(problem.shape):13,}{set_up:10.1f}{each * 1e3:14.1f}{peak / 1e9:9.2f}{peak / nonzeros:17.1f}"
+    sizes = f"{nonzeros:13,}{sum(problem.shape):13,}"
+    return f"{sizes}{set_up:10.1f}{each * 1e3:14.1f}{peak / 1e9:9.2f}{peak / nonzeros:17.1f}"
 
 
 @click.command()
 @click.argument("nonzeros", nargs=-1, type=float)
 @click.option("--iterations", default=200)
 def main(nonzeros: tuple[float, ...], iterations: int) -> None:
-    print(f"{'nonzeros':>13}{'coordinates':>13}{'set-up s':>10}{'iteration ms':>14}{'peak GB':>9}{'bytes a nonzero':>17}")
+    print(
+        f"{'nonzeros':>13}{'coordinates':>13}{'set-up s':>10}{'iteration ms':>14}{'peak GB':>9}{'bytes a nonzero':>17}"
+    )
     for count in nonzeros or (2e7, 2e8):
         with tempfile.TemporaryDirectory() as folder:
             isolated(_write, int(count), path := Path(folder, "lasso.h5"))

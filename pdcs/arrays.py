@@ -73,7 +73,7 @@ def stack_rows(blocks: list[Sparse]) -> Sparse:
 
 
 def row_lengths(matrix: Sparse) -> Integers:
-    return np.diff(matrix.indptr).astype(np.int64)
+    return np.asarray(np.diff(matrix.indptr), np.int64)
 
 
 def column_lengths(matrix: Sparse) -> Integers:

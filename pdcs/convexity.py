@@ -63,7 +63,7 @@ def _lowest_ritz_value(block: Sparse) -> float:
     """An upper bound on the least eigenvalue by Lanczos steps, so a very slight non-convexity can pass."""
     vector: Floats = np.random.default_rng(0).standard_normal(block.shape[0])
     vector /= np.linalg.norm(vector)
-    previous, diagonal, beside = np.zeros_like(vector), [], [0.0]
+    previous, diagonal, beside = np.zeros_like(vector), list[float](), [0.0]
     while len(diagonal) < _LANCZOS_STEPS and (not diagonal or beside[-1] > 1e-9):
         image = block @ vector - beside[-1] * previous
         diagonal.append(float(image @ vector))

@@ -38,7 +38,7 @@ def _status(status: Status) -> str:
 
 
 class PDCS(ConicSolver):  # type: ignore[misc]
-    """Takes the options of `pdcs.solve`, here or in `Problem.solve`. CVXPY keeps `method` for itself, so give it here."""
+    """Takes the options of `pdcs.solve`, here or in `Problem.solve`. Only here can `method` be given."""
 
     MIP_CAPABLE = False
     BOUNDED_VARIABLES = True
@@ -61,7 +61,8 @@ class PDCS(ConicSolver):  # type: ignore[misc]
         return True
 
     def cite(self, data: Any) -> str:
-        return f"@misc{{pdcs,\n  title = {{pdcs: a first-order solver for large conic programs}},\n  note = {{Version {__version__}}}\n}}"
+        title = "pdcs: a first-order solver for large conic programs"
+        return f"@misc{{pdcs,\n  title = {{{title}}},\n  note = {{Version {__version__}}}\n}}"
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None

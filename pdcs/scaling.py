@@ -9,7 +9,7 @@ from pdcs.arrays import Flags, Floats, Integers, fold_magnitudes
 from pdcs.cones import EXPONENTIAL_KINDS, POWER_KINDS, QUADRATIC_KINDS, ConeTable, Kind
 from pdcs.problem import Form
 
-RUIZ_PASSES = 10
+RUIZ_PASSES, RUIZ_PASSES_BEFORE_RESCALING = 10, 3
 _LONG_CONE = 64
 
 
@@ -52,11 +52,13 @@ class SharedFactors:
         return np.sqrt(norms, out=norms)
 
 
-def equilibrate(form: Form, cone_mode: str, should_stop: Callable[[], bool] = lambda: False) -> Scaling:
+def equilibrate(
+    form: Form, cone_mode: str, passes: int = RUIZ_PASSES, should_stop: Callable[[], bool] = lambda: False
+) -> Scaling:
     """Ruiz passes on the largest entries, then a Pock-Chambolle pass on the sums, which leaves |G| <= 1."""
     rows, columns = np.ones(len(form.rows)), np.ones(len(form.columns))
     of_rows, of_columns = SharedFactors(form.rows.cones, cone_mode), SharedFactors(form.columns.cones, cone_mode)
-    for how in ["largest"] * RUIZ_PASSES + ["sum"]:
+    for how in ["largest"] * passes + ["sum"]:
         if should_stop():
             break
         row_norms, column_norms = fold_magnitudes(form.G, how, rows, columns)

@@ -13,19 +13,20 @@ from pdcs.algorithm.primal_weight import initial_weight
 from pdcs.algorithm.state import Candidate, State
 from pdcs.algorithm.step_size import fixed_step, line_search_start, spectral_norm
 from pdcs.algorithm.termination import Outcome
-from pdcs.arrays import Floats, column_lengths, dot, finite_or_zero
+from pdcs.answer import result_of
+from pdcs.arrays import Floats, dot
 from pdcs.backends.choice import open_device
 from pdcs.backends.engine import Engine
 from pdcs.backends.workspace import Workspace
 from pdcs.checkpoint import Checkpoint
-from pdcs.errors import DeviceFaultError, ProblemError
-from pdcs.inputs import as_vector, require_finite
+from pdcs.errors import DeviceFaultError
 from pdcs.memory import require_solve_memory
 from pdcs.presolve import Presolved, presolve
-from pdcs.problem import Form, Problem
+from pdcs.problem import Problem
 from pdcs.result import Progress, Result
-from pdcs.scaling import Scaling, equilibrate
+from pdcs.scaling import RUIZ_PASSES, RUIZ_PASSES_BEFORE_RESCALING, Scaling, equilibrate
 from pdcs.settings import DEFAULTS, Settings
+from pdcs.starts import WarmStart, cold_point, warm_point
 from pdcs.status import Status
 from pdcs.text_log import TextLog
 from pdcs.verdict import Errors, Judge
@@ -38,7 +39,7 @@ def solve(
     problem: Problem,
     settings: Settings | None = None,
     *,
-    warm_start: Result | tuple[Any, Any] | None = None,
+    warm_start: WarmStart = None,
     callback: Callable[[Progress], object] | None = None,
     **options: Any,
 ) -> Result:
@@ -77,6 +78,7 @@ class Run:
         self._started = time.perf_counter()
         self._form, self._sign, self._settings, self._observer = problem._form, problem._sign, settings, observer
         self._state, self._stop_requested, self._device_name = State(), False, "cpu"
+        self._problem = problem
         self._loop: Loop | None = None
 
     def _elapsed(self) -> float:
@@ -93,33 +95,18 @@ class Run:
     def _should_stop(self) -> bool:
         return self.verdict() is not None
 
-    def solve(self, warm_start: Result | tuple[Any, Any] | None = None) -> Result:
-        start = self._start_point(warm_start)
+    def solve(self, warm_start: WarmStart = None) -> Result:
+        start = warm_point(self._problem, warm_start)
         require_solve_memory(self._form, self._settings)
         with np.errstate(all="ignore"):  # overflow shows as a status
             judge = Judge(self._form)
             crossed = judge.crossed_bound()
             outcome = Outcome(Status.PRIMAL_INFEASIBLE_HIGH_ACC) if crossed else self._guarded(judge, start)
-            result = self._result(outcome, crossed)
+            facts = {"iterations": self._state.iterations, "device": self._device_name, "settings": self._settings}
+            result = result_of(self._problem, outcome, solve_seconds=self._elapsed(), crossed_bound=crossed, **facts)
         errors = (result.objective, result.dual_objective, result.primal_residual, result.dual_residual, result.gap)
         self._observer.progress(self._progress(*errors, status=result.status))
         return result
-
-    def _start_point(self, warm_start: Result | tuple[Any, Any] | None) -> tuple[Floats, Floats] | None:
-        if isinstance(warm_start, Result):
-            is_ray = warm_start.status.is_primal_infeasible or warm_start.status.is_dual_infeasible
-            warm_start = None if is_ray else (warm_start.x, warm_start.y)
-        if warm_start is None:
-            return None
-        if not isinstance(warm_start, tuple | list) or len(warm_start) != 2:
-            raise ProblemError("warm_start must be a Result or a pair (x, y)")
-        x, y = (
-            np.zeros(length) if given is None else require_finite(as_vector(given, name, length), name)
-            for given, name, length in zip(
-                warm_start, ("the warm x", "the warm y"), self._form.G.shape[::-1], strict=True
-            )
-        )
-        return x, self._sign * y
 
     def _guarded(self, judge: Judge, start: tuple[Floats, Floats] | None) -> Outcome:
         try:
@@ -132,12 +119,8 @@ class Run:
     def _infeasibility(self) -> Outcome | None:
         """A ray means "unbounded" only if some point is feasible, so a short search without the objective follows."""
         settings, done = self._settings, self._state.iterations
-        steps = (
-            max(_FEASIBILITY_STEPS, done)
-            if settings.max_iter is None
-            else min(max(_FEASIBILITY_STEPS, done), settings.max_iter - done)
-        )
-        limits = {"max_iter": steps, "time_limit": max(settings.time_limit - self._elapsed(), 0.0)}
+        steps = min(max(_FEASIBILITY_STEPS, done), math.inf if settings.max_iter is None else settings.max_iter - done)
+        limits: dict[str, Any] = {"max_iter": steps, "time_limit": max(settings.time_limit - self._elapsed(), 0.0)}
         limits |= {name: DEFAULTS[name] for name in ("checkpoint", "checkpoint_interval")}
 
         def progress(record: Progress) -> object:
@@ -164,7 +147,8 @@ class Run:
         form = presolved.form
         scaling = Scaling.identity(form)
         if settings.use_preconditioner:
-            scaling = equilibrate(form, settings.cone_scaling, self._should_stop)
+            passes = RUIZ_PASSES_BEFORE_RESCALING if settings._rescales else RUIZ_PASSES
+            scaling = equilibrate(form, settings.cone_scaling, passes, self._should_stop)
         if status := self.verdict():  # set-up was cut short, so nothing of it may reach a checkpoint
             return Outcome(status, judge.assess(*start or (np.zeros(len(original.c)), np.zeros(len(original.rows)))))
         self._observer.detail(f"working problem: {len(form.rows)} rows, {len(form.c)} columns, {form.G.nnz} nonzeros")
@@ -172,23 +156,20 @@ class Run:
         cost, sides = form.c * scaling.columns, form.rows.side_sizes * scaling.rows
         device = make_device(form)
         self._device_name = device.name
-        engine = Engine(
-            Workspace(device, form, scaling, settings._rescales), settings, (float(abs(cost).sum()), float(sides.sum()))
-        )
+        space = Workspace(device, form, scaling, settings._rescales)
+        engine = Engine(space, settings, (float(abs(cost).sum()), float(sides.sum())))
         loop = self._loop = Loop(engine, presolved, judge, settings, self._state)
         if not (checkpoint and checkpoint.resume(loop)):
-            searches = settings.use_adaptive_step_size_weight
-            step = (
-                line_search_start(form, scaling)
-                if searches
-                else fixed_step(spectral_norm(engine, settings.use_preconditioner, self._should_stop))
-            )
+            if settings.use_adaptive_step_size_weight:
+                step = line_search_start(form, scaling)
+            else:
+                step = fixed_step(spectral_norm(engine, settings.use_preconditioner, self._should_stop))
             weight = initial_weight(settings.weight_rule, math.sqrt(dot(cost, cost)), math.sqrt(dot(sides, sides)))
             start = (checkpoint.portable_point if checkpoint else None) or start
             checkpoint = None if self._should_stop() else checkpoint
             self._state.initial_weight = weight
             engine.set_step(step, weight)
-            point_of_engine = engine.load(*(presolved.reduce(*start) if start else _cold_start(form)))
+            point_of_engine = engine.load(*(presolved.reduce(*start) if start else cold_point(form)))
             self._observer.detail(f"set-up took {self._elapsed():.3f} s on {device.name}")
             if outcome := loop.start_from(Candidate(point_of_engine), self._report):
                 return outcome
@@ -215,41 +196,3 @@ class Run:
         return Progress(
             iteration, self._elapsed(), objective, dual_objective, primal, dual, gap, step, weight, restarts, status
         )
-
-    def _result(self, outcome: Outcome, crossed: tuple[str, int] | None) -> Result:
-        form, sign, point = self._form, self._sign, outcome.point
-        objective = dual_objective = primal = dual = gap = math.nan
-        offsets = finite_or_zero(np.where(np.isfinite(form.rows.lower), form.rows.lower, form.rows.upper))
-        if point:
-            x, y, activity, reduced = point.x, sign * point.y + 0.0, point.activity, sign * point.reduced_costs + 0.0
-            objective, dual_objective = sign * point.errors.objective + 0.0, sign * point.errors.dual_objective + 0.0
-            primal, dual, gap = point.errors.relative
-        else:
-            x = outcome.proof.ray if outcome.proof and outcome.status.is_dual_infeasible else np.zeros(len(form.c))
-            y = outcome.proof.ray if outcome.proof and outcome.status.is_primal_infeasible else np.zeros(len(form.rows))
-            activity, reduced, offsets = form.G @ x, 0.0 - form.G.T @ y, np.zeros(len(y))
-        return Result(
-            status=outcome.status,
-            x=x,
-            y=y,
-            slack=activity - offsets,
-            reduced_costs=reduced,
-            row_activity=activity,
-            objective=objective,
-            dual_objective=dual_objective,
-            primal_residual=primal,
-            dual_residual=dual,
-            gap=gap,
-            iterations=self._state.iterations,
-            solve_seconds=self._elapsed(),
-            device=self._device_name,
-            settings=self._settings,
-            crossed_bound=crossed,
-        )
-
-
-def _cold_start(form: Form) -> tuple[Floats, Floats]:
-    """The origin, but a variable that meets no row starts at its best bound, however far that is."""
-    alone = (column_lengths(form.G) == 0) & (form.c != 0) & (form.Q is None)
-    best_bounds = finite_or_zero(np.where(form.c > 0, form.columns.lower, form.columns.upper))
-    return np.where(alone, best_bounds, 0.0), np.zeros(len(form.rows))

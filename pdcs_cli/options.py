@@ -95,13 +95,12 @@ def _normalised(layer: Mapping[str, Any]) -> dict[str, Any]:
         value = 1 + value if name == "verbose" and isinstance(value, bool) else value
         value = _EVERY_OPTION[name].convert(key, value)
         value = not value if key == f"no_{name}" else value
-        if name in _PATHS and (not value or "\0" in value):
+        if name in _PATHS and (not value or "\0" in str(value)):
             raise OptionError(f"{key} must name a file, not {value!r}")
         if values.setdefault(name, value) != value:
             raise OptionError(f"{name} is set twice, the second time as {key}")
-    if values.pop("gpu", False):
-        if values.setdefault("device", "cuda").partition(":")[0] != "cuda":
-            raise OptionError(f"gpu contradicts device {values['device']}")
+    if values.pop("gpu", False) and values.setdefault("device", "cuda").partition(":")[0] != "cuda":
+        raise OptionError(f"gpu contradicts device {values['device']}")
     if values.pop("quiet", False) and values.setdefault("verbose", 0):
         raise OptionError("quiet contradicts verbose")
     if "output" in values and values.setdefault("no_output", False):

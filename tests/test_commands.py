@@ -109,7 +109,8 @@ def test_info(cli, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_flag_beats_the_file_and_the_file_the_preset(encoding, cli, tmp_path):
-    text = 'preset = "paper"\r\nmax_iter = 1e6\r\nabs_tol = 1e-2\r\nno_presolve = false\r\njson = true\r\nno_output = true # é'
+    text = 'preset = "paper"\r\nmax_iter = 1e6\r\nabs_tol = 1e-2\r\n'
+    text += "no_presolve = false\r\njson = true\r\nno_output = true # é"
     (tmp_path / "c.toml").write_bytes(text.encode(encoding))
     settings = cli("solve", DIET, "--config", "c.toml", "--tol", 1e-4).json["settings"]
     assert [settings[key] for key in ("max_iter", "abs_tol", "presolve", "use_anchor")] == [10**6, 1e-4, True, True]

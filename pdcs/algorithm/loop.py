@@ -18,6 +18,7 @@ from pdcs.verdict import Errors, Judge
 
 _PROBES_PER_CHECK = 4  # at most: two candidates, the accelerated point, and one under a new weight
 _ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
+_EARLY_SPACING = 20
 _NEARLY_OPTIMAL = 30.0  # from this many tolerances, every candidate is measured
 
 
@@ -64,8 +65,10 @@ class Loop:
             report(errors)
 
     def _begin_run_of_steps(self) -> None:
-        steps = self.state.steps
-        frequencies = (self._settings.check_freq, *self._restarts.frequencies.values())
+        steps, spacing = self.state.steps, self._settings.check_freq
+        while self.rescaling and spacing > _EARLY_SPACING and steps < 4 * spacing:  # the first rescalings gain most
+            spacing //= 2
+        frequencies = (spacing, *self._restarts.frequencies.values())
         self.state.next_check = min(steps - steps % each + each for each in frequencies)
         if self.anderson:
             self.anderson.mark_start()

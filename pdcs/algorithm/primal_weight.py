@@ -5,7 +5,8 @@ import math
 from pdcs.backends.engine import Move
 from pdcs.verdict import Triple
 
-SMOOTHING = 0.5  # the note's theta
+_NOTE_THETA, _GUARDED_THETA = 0.5, 0.65  # the new ratio's share in the update
+_PUSH = 2.0  # at least, toward a side whose residual is 100 times behind
 _NOTE_FLOOR = 1e-10
 _NOTE_RANGE = 1e5
 _WIDEST_RANGE = 1e40  # around the first weight; only keeps the steps finite
@@ -17,16 +18,14 @@ def initial_weight(rule: str, cost_norm: float, side_norm: float) -> float:
     return cost_norm / side_norm if min(cost_norm, side_norm) > _NOTE_FLOOR else 1.0
 
 
-def _smoothed(weight: float, primal_distance: float, dual_distance: float) -> float:
-    return math.exp(
-        SMOOTHING * (math.log(dual_distance) - math.log(primal_distance)) + (1 - SMOOTHING) * math.log(weight)
-    )
+def _smoothed(weight: float, primal_distance: float, dual_distance: float, theta: float) -> float:
+    return math.exp(theta * (math.log(dual_distance) - math.log(primal_distance)) + (1 - theta) * math.log(weight))
 
 
 def note_update(weight: float, initial: float, moved: Move) -> float:
     primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
     if min(primal, dual) > _NOTE_FLOOR:
-        weight = _smoothed(weight, primal, dual)
+        weight = _smoothed(weight, primal, dual, _NOTE_THETA)
     return weight if 1 / _NOTE_RANGE <= weight <= _NOTE_RANGE else initial
 
 
@@ -34,11 +33,11 @@ def guarded_update(weight: float, initial: float, moved: Move, errors: Triple) -
     """The note's update, which may not favour the side whose residual is far ahead already."""
     primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
     if primal > 0 and dual > 0:
-        proposed = min(max(_smoothed(weight, primal, dual), weight / 100), weight * 100)
+        proposed = min(max(_smoothed(weight, primal, dual, _GUARDED_THETA), weight / 100), weight * 100)
     else:  # one side stands still, so the other can take longer steps
         proposed = weight * (4.0 if dual > 0 else 0.25 if primal > 0 else 1.0)
     if errors.primal > 10 * errors.dual and errors.primal > 0.3 * errors.gap:
-        proposed = max(proposed, weight * (1.3 if errors.primal > 100 * errors.dual else 1.0))
+        proposed = max(proposed, weight * (_PUSH if errors.primal > 100 * errors.dual else 1.0))
     elif errors.dual > 10 * errors.primal and errors.dual > 0.3 * errors.gap:
-        proposed = min(proposed, weight / (1.3 if errors.dual > 100 * errors.primal else 1.0))
+        proposed = min(proposed, weight / (_PUSH if errors.dual > 100 * errors.primal else 1.0))
     return min(max(proposed, initial / _WIDEST_RANGE), initial * _WIDEST_RANGE)

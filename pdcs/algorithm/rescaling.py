@@ -11,15 +11,15 @@ import numpy as np
 
 from pdcs.algorithm.state import State
 from pdcs.algorithm.step_size import fixed_step, spectral_norm
-from pdcs.arrays import Floats, dot, fold_magnitudes
+from pdcs.arrays import Floats, fold_magnitudes
 from pdcs.backends.engine import Engine
 from pdcs.problem import Form
 from pdcs.scaling import SharedFactors
 
-_SPACING = 100, 0.1  # steps, and the share of all steps, between two rescalings
+_SPACING = 30, 0.1  # steps, and the share of all steps, between two rescalings
 _FLOOR = 0.1  # of a distance, against the mean of those that are not zero
 _AT_REST = 0.003  # the distance of a coordinate that has not moved at all
-_CEILING = 1e3
+_CEILING = 100.0
 _WITHIN_CONE = 0.1  # a cone's coordinate counts as moving at least this share of the cone's move
 _MEMORY = 0.6  # the share that earlier moves keep
 
@@ -33,8 +33,8 @@ class _Side:
             np.zeros(len(first_scale)),
         )
 
-    def observe(self, point: Floats, is_first: bool) -> Floats:
-        """Folds the move since the last call into the distances, and returns it."""
+    def observe(self, point: Floats, is_first: bool) -> None:
+        """Folds the move since the last call into the distances."""
         move, cones = point - self.mark, self.shared.cones
         self.mark[:] = point
         sizes = abs(move) / self.first_scale
@@ -47,14 +47,6 @@ class _Side:
         if 0 < mean < math.inf:
             sizes = np.where(sizes > 0, np.minimum(sizes / mean + _FLOOR, _CEILING), _AT_REST)
             self.distances[:] = sizes if is_first else (1 - _MEMORY) * sizes + _MEMORY * self.distances
-        return move
-
-    def adopt(self, scale: Floats, move: Floats) -> float:
-        """How much longer the move is in the new scale."""
-        before, after = move / self.scale, move / scale
-        self.scale[:] = scale
-        growth = math.sqrt(dot(after, after) / (dot(before, before) or math.inf))
-        return growth if 0 < growth < math.inf else 1.0
 
 
 class Rescaling:
@@ -80,15 +72,14 @@ class Rescaling:
         last = self._state.rescaled_at
         return not self._state.sees_ray and self._state.steps >= last + max(_SPACING[0], _SPACING[1] * last)
 
-    def rescale(self, weight: float) -> tuple[float, float]:
-        """At a restart. Returns the step that the new scale allows, and the weight that keeps the sides' balance."""
+    def rescale(self) -> float:
+        """At a restart. Returns the step that the new scale allows."""
         engine, columns, rows, is_first = self._engine, self._columns, self._rows, self._state.rescaled_at == 0
         self._state.rescaled_at = self._state.steps
-        x, y = engine.unload(engine.anchor.z)
-        primal_move, dual_move = columns.observe(x, is_first), rows.observe(y, is_first)
+        for side, point in zip((columns, rows), engine.unload(engine.anchor.z), strict=True):
+            side.observe(point, is_first)
         a, b = columns.first_scale * columns.distances, rows.first_scale * rows.distances
         row_sums, column_sums = fold_magnitudes(self._matrix, "sum", b, a)
-        weight *= rows.adopt(b / rows.shared.divisors(row_sums), dual_move)
-        weight /= columns.adopt(a / columns.shared.divisors(column_sums), primal_move)
+        rows.scale[:], columns.scale[:] = b / rows.shared.divisors(row_sums), a / columns.shared.divisors(column_sums)
         self.apply()
-        return fixed_step(spectral_norm(engine, is_at_most_one=True)), weight
+        return fixed_step(spectral_norm(engine, is_at_most_one=True))

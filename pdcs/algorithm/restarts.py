@@ -66,12 +66,10 @@ class Restarts:
         engine, state = self._engine, self._state
         moved = engine.distance_from_anchor(chosen.point)
         engine.restart_from(chosen.point)
-        step, weight = engine.step, self._next_weight(moved, errors)
-        rescales = self._rescaling is not None and self._rescaling.is_due
-        if self._rescaling and rescales:
-            step, balanced = self._rescaling.rescale(weight)
-            weight = weight if self._settings.weight_rule == "fixed" else balanced
-        if rescales or weight != engine.weight:
+        rescaling = self._rescaling if self._rescaling and self._rescaling.is_due else None
+        step, weight = rescaling.rescale() if rescaling else engine.step, self._next_weight(moved, errors)
+        is_small = 1 / _SMALL_WEIGHT_CHANGE < weight / engine.weight < _SMALL_WEIGHT_CHANGE
+        if rescaling or (weight != engine.weight and not (is_small and self._settings._accelerates)):
             engine.set_step(step, weight)
             state.history = 0
             if chosen.move:
@@ -86,11 +84,9 @@ class Restarts:
             state.at_restart[GAP], state.gap_failed = gap or 0.0, gap is None
 
     def _next_weight(self, moved: Move, errors: Triple) -> float:
-        settings, weight, initial = self._settings, self._engine.weight, self._state.initial_weight
-        if settings.weight_rule == "fixed" or not math.isfinite(moved.primal_squares + moved.dual_squares):
+        rule, weight, initial = self._settings.weight_rule, self._engine.weight, self._state.initial_weight
+        if rule == "fixed" or not math.isfinite(moved.primal_squares + moved.dual_squares):
             return weight
-        if settings.weight_rule == "note":
+        if rule == "note":
             return note_update(weight, initial, moved)
-        proposed = guarded_update(weight, initial, moved, errors)
-        is_small = 1 / _SMALL_WEIGHT_CHANGE < proposed / weight < _SMALL_WEIGHT_CHANGE
-        return weight if settings._accelerates and is_small else proposed
+        return guarded_update(weight, initial, moved, errors)

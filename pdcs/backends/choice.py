@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from pdcs.backends.cpu import CpuDevice, thread_count
 from pdcs.backends.launch import Device
-from pdcs.cones import Kind, triangle_side
+from pdcs.cones import Kind, triangle_side, triangle_size
 from pdcs.errors import DeviceUnavailableError
 from pdcs.problem import Form
 from pdcs.settings import Settings
+
+_LARGEST_SERIAL_SIDE = 64
 
 
 def step_work(form: Form) -> int:
@@ -17,6 +19,12 @@ def step_work(form: Form) -> int:
         work += 10 * int(cones.sizes[cones.kinds > Kind.ROTATED].sum())
         work += int((triangle_side(cones.sizes[cones.kinds == Kind.SEMIDEFINITE]) ** 3).sum()) // 4
     return int(work)
+
+
+def _keeps_lapack_busy(form: Form) -> bool:
+    """Whether LAPACK will start threads of its own, which ours would fight."""
+    sizes = [cones.sizes[cones.kinds == Kind.SEMIDEFINITE] for cones in (form.rows.cones, form.columns.cones)]
+    return any((each > triangle_size(_LARGEST_SERIAL_SIDE)).any() for each in sizes)
 
 
 def resolve_device(name: str, notice: Callable[[str], None]) -> str:
@@ -38,7 +46,9 @@ def open_device(settings: Settings, notice: Callable[[str], None]) -> Callable[[
     """Fails at once if the device is missing. What it returns sets the device up for a working problem."""
     name = resolve_device(settings.device, notice)
     if name == "cpu":
-        return lambda form: CpuDevice(thread_count(settings.threads, step_work(form)))
+        return lambda form: CpuDevice(
+            thread_count(settings.threads, 0 if _keeps_lapack_busy(form) else step_work(form))
+        )
     from pdcs.backends.cuda import CudaDevice
     from pdcs.memory import working_bytes
 

@@ -79,7 +79,7 @@ class Device(Protocol):
     def prepare(self, stages: Stages) -> Any: ...
 
     def run(self, program: Any, repeats: int = 1, seconds: float = 1.0) -> int:
-        """Runs a prepared program until it has been repeated or the time is up. Returns the repeats done, at least 1."""
+        """Repeats a prepared program, or stops when the time is up. Returns the repeats done, at least 1."""
 
 
 def together(*programs: Stages) -> Stages:
@@ -112,7 +112,8 @@ def balanced_chunks(costs: Any, tuning: Tuning, units_each: int = 1) -> Integers
     count = _chunk_count(float(totals[-1]), len(totals) - 1, tuning)
     middles = (totals[:-1] + totals[1:]) / 2
     edges = np.unique(np.searchsorted(middles, np.arange(count + 1) * (totals[-1] / count)))
-    return np.minimum(np.union1d(edges, [0, len(middles)]) * group, len(costs)).astype(np.int64) * units_each
+    starts: Integers = np.minimum(np.union1d(edges, [0, len(middles)]) * group, len(costs)).astype(np.int64)
+    return starts * units_each
 
 
 def team_launches(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdcs.arrays import Floats, Integers, ranges, ranks_within, starts_of
+from pdcs.arrays import Flags, Floats, Integers, ranges, ranks_within, starts_of
 from pdcs.backends.launch import SLICE, padded
 from pdcs.cones import QUADRATIC_KINDS, ConeTable, Kind, triangle_size
 
@@ -57,12 +57,13 @@ class Layout:
         vector[self.positions] = values
         return vector
 
-    def _choose_wide(self) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    def _choose_wide(self) -> Flags:
         cones = self.cones
         _, shape, counts = np.unique(cones.sizes * len(Kind) + cones.kinds, return_inverse=True, return_counts=True)
         longest = np.where(counts[shape] >= SLICE // 2, LONGEST_BUNDLED_CONE, SLICE)
         is_large_block = cones.is_kind(Kind.SEMIDEFINITE) & (cones.sizes > triangle_size(LARGEST_BUNDLED_SIDE))
-        return is_large_block | (cones.is_kind(*QUADRATIC_KINDS) & (cones.sizes > longest))
+        is_long: Flags = cones.is_kind(*QUADRATIC_KINDS) & (cones.sizes > longest)
+        return np.logical_or(is_large_block, is_long)
 
     def _add_bundles(self, kind: Kind, chosen: Integers, lengths: Integers) -> None:
         cones = self.cones

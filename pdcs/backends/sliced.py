@@ -70,7 +70,7 @@ class SlicedMatrix:
         values = aligned_zeros(len(indices))
         order = np.argsort(rows.layout.positions) if transposed else np.arange(len(rows.lengths))
         csr = (matrix.indptr, matrix.indices, matrix.data)
-        placing = (order, source.layout.positions, transposed, cursors[output.layout.positions])
+        placing: Any = (order, source.layout.positions, transposed, cursors[output.layout.positions])
         _native.scatter_entries(*csr, *placing, indices, values)
         run_lengths, regular = np.zeros(len(segment_lengths), np.int32), np.zeros(len(widths), np.int32)
         if device.tuning.avoids_gathers:

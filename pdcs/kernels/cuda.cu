@@ -48,6 +48,15 @@ struct BlockTeam {
     PDCS_FN void sync() const { __syncthreads(); }
 };
 
+// The blocks that must fit on a multiprocessor at once, which caps the registers. Products wait for memory, and
+// need many warps to hide that.
+template <class Arguments> constexpr int RESIDENT = 2;
+template <> constexpr int RESIDENT<ProjectPower> = 1;
+template <> constexpr int RESIDENT<PrimalStep> = 3;
+template <> constexpr int RESIDENT<DualStep> = 3;
+template <> constexpr int RESIDENT<Multiply> = 4;
+template <> constexpr int RESIDENT<SumSegments> = 4;
+
 // `words` is a Launch, then the kernel's arguments.
 template <class Arguments, class Team>
 PDCS_FN void enter(const Index* __restrict__ words) {
@@ -59,9 +68,10 @@ PDCS_FN void enter(const Index* __restrict__ words) {
 
 }  // namespace pdcs_cuda
 
-#define PDCS_ENTRY(entry, Name, Team)                                                                              \
-    extern "C" __global__ void __launch_bounds__(pdcs_cuda::BLOCK, 1) entry(const long long* __restrict__ words) { \
-        pdcs_cuda::enter<pdcs_cuda::Name, pdcs_cuda::Team>(words);                                                 \
+#define PDCS_ENTRY(entry, Name, Team)                                                                        \
+    extern "C" __global__ void __launch_bounds__(pdcs_cuda::BLOCK, pdcs_cuda::RESIDENT<pdcs_cuda::Name>) \
+        entry(const long long* __restrict__ words) {                                                     \
+        pdcs_cuda::enter<pdcs_cuda::Name, pdcs_cuda::Team>(words);                                       \
     }
 #define PDCS_BLOCK_ENTRY(Name) PDCS_ENTRY(Name, Name, BlockTeam)
 

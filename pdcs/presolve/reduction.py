@@ -9,7 +9,7 @@ from pdcs.arrays import Flags, Floats, Integers, Sparse, fold_magnitudes, row_le
 from pdcs.problem import Domain, Form
 
 ROUNDING = 1e-13  # a difference under this share of its terms is zero
-_LARGE_MATRIX = 200_000
+_LARGE_MATRIX, _HUGE_MATRIX = 200_000, 1_500_000
 
 
 class Reduction(Protocol):
@@ -39,7 +39,8 @@ class ReducedCosts:
 
 def is_worth_a_copy(form: Form, removed: int) -> bool:
     """A reduction copies the matrix, which on a large one a handful of rows or columns does not repay."""
-    return removed > (0 if form.G.nnz < _LARGE_MATRIX else 0.002 * sum(form.G.shape))
+    share = 0.0 if form.G.nnz < _LARGE_MATRIX else 0.002 if form.G.nnz < _HUGE_MATRIX else 0.02
+    return removed > share * sum(form.G.shape)
 
 
 def in_quadratic(form: Form) -> Flags:

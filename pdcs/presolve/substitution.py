@@ -71,7 +71,7 @@ def _candidates(form: Form) -> tuple[Integers, Integers, Floats]:
     is_short = is_plain & (heights <= 1 + is_free)
     rows = np.flatnonzero(is_equality & (lengths >= 2))
     if len(rows):
-        rows = rows[(lengths[rows] == 2) | (fold_magnitudes(form.G, "sum", None, is_short * 1.0)[0][rows] > 0)]
+        rows = rows[(lengths[rows] == 2) | (fold_magnitudes(form.G, "sum", None, is_short.astype(float))[0][rows] > 0)]
     equalities = form.G[rows]
     entries = equalities.tocoo()
     row, column = rows[entries.row], entries.col

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from distributed import Client, get_worker
 
@@ -61,8 +61,7 @@ def _connect(address: str) -> Any:
 
 def _collect(task: Task, future: Any) -> Answer:
     try:
-        answer: Answer
-        answer, outputs = future.result()
+        answer, outputs = cast(tuple[Answer, dict[str, bytes]], future.result())
     except Exception as error:
         return Answer.of_failure(Failure(UNAVAILABLE, f"the cluster could not run it: {error!r}"))
     try:

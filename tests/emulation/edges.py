@@ -1,4 +1,4 @@
-"""Problems whose sizes sit on the edges of warps, blocks and buckets. As a program, it runs them under the sanitizers."""
+"""Problems whose sizes sit on the edges of warps, blocks and buckets. As a program, runs them sanitized."""
 
 import numpy as np
 import scipy.sparse as sp

@@ -27,6 +27,7 @@ def _with_rows(form: Form, matrix: Sparse, rows: Domain) -> Form:
 
 def _without_quadratic(form: Form, sign: float) -> Form:
     """A new last variable t stands for sign * x'Qx / 2, with (t, 1, Fx) in the rotated cone and F'F = sign * Q."""
+    assert form.Q is not None
     terms, width = sp.triu(sign * form.Q).tocoo(), len(form.c)
     root = square_root(terms.row, terms.col, np.where(terms.row == terms.col, 1, 2) * terms.data)
     if root is None:

@@ -105,7 +105,7 @@ class Datasets:
             raise FormatError(
                 f"{name}[{index}] is {values[index]}, out of the range {first} to {first + below - 1:.0f}"
             )
-        indices = np.asarray(values, np.int32 if first + below < 2**31 else np.int64)
+        indices: Integers = np.asarray(values, np.int32 if first + below < 2**31 else np.int64)
         return indices - first if first else indices
 
     def flags(self, name: str, length: int) -> Any:

@@ -80,7 +80,7 @@ class Constraints:
     def outputs(self, function: dict[str, Any]) -> list[Scalar]:
         kind = _type(function)
         if kind in ("Variable", "SingleVariable", "VectorOfVariables"):
-            names = (
+            names: list[Any] = (
                 function["variables"]
                 if kind == "VectorOfVariables"
                 else [function.get("name", function.get("variable"))]
@@ -171,7 +171,7 @@ class Constraints:
             kind = (CONE_SETS | GENERAL_POWER_SETS)[label]
         else:
             raise FormatError(f"the set {shown(label)} is not supported")
-        weights = []
+        weights: list[float] = []
         if kind in POWER_KINDS:
             weights = chosen["weights"] if "weights" in chosen else [chosen["exponent"], 1 - chosen["exponent"]]
             check_power_weights([_number(weight) for weight in weights], len(outputs))

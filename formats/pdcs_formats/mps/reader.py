@@ -35,7 +35,8 @@ def read_mps(source: Source, form: str = "auto") -> Model:
 
 def _drain(parts: list[Integers] | list[Floats], dtype: type) -> Any:
     """Concatenates the parts, freeing each as it goes."""
-    whole, end = np.empty(sum(map(len, parts)), dtype), sum(map(len, parts))
+    end = sum(map(len, parts))
+    whole: Any = np.empty(end, dtype)
     while parts:
         part = parts.pop()
         whole[end - len(part) : end] = part

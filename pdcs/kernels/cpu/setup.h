@@ -14,6 +14,9 @@ struct Csr {
     const Offset* columns;
     const double* values;
     int64_t rows;
+
+    // The column of a later entry. On a huge matrix each entry misses the cache, unless it is asked for early.
+    Offset column_ahead(int64_t k, int64_t distance = 24) const { return columns[std::min<int64_t>(k + distance, starts[rows] - 1)]; }
 };
 
 enum class Fold { largest, sum, smallest };
@@ -30,6 +33,8 @@ void fold_magnitudes(const Csr<Offset>& matrix, const double* row_scale, const d
         double folded = of_row[row];
         for (Offset k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
             const Offset column = matrix.columns[k];
+            __builtin_prefetch(column_scale + matrix.column_ahead(k));
+            __builtin_prefetch(of_column + matrix.column_ahead(k));
             const double size = std::fabs(scale * matrix.values[k] * column_scale[column]);
             folded = fold(folded, size);
             of_column[column] = fold(of_column[column], size);
@@ -46,6 +51,8 @@ void range_over_box(const Csr<Offset>& matrix, const double* lower, const double
     for (int64_t row = 0; row < matrix.rows; ++row)
         for (Offset k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
             const int64_t from = transposed ? row : matrix.columns[k], to = transposed ? matrix.columns[k] : row;
+            __builtin_prefetch((transposed ? least : lower) + matrix.column_ahead(k));
+            __builtin_prefetch((transposed ? greatest : upper) + matrix.column_ahead(k));
             const double one = matrix.values[k] * lower[from], other = matrix.values[k] * upper[from];
             least[to] += std::min(one, other);
             greatest[to] += std::max(one, other);
@@ -66,6 +73,13 @@ void scatter_entries(const Csr<Offset>& matrix, const int64_t* order, const int6
         const int64_t row = order[visit];
         for (Offset k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
             const int64_t column = matrix.columns[k];
+            if (transposed) {
+                __builtin_prefetch(cursors + matrix.column_ahead(k));
+                __builtin_prefetch(columns + cursors[matrix.column_ahead(k, 12)].next);
+                __builtin_prefetch(values + cursors[matrix.column_ahead(k, 12)].next);
+            } else {
+                __builtin_prefetch(positions + matrix.column_ahead(k));
+            }
             Cursor& cursor = cursors[transposed ? column : row];
             columns[cursor.next] = static_cast<Column>(positions[transposed ? row : column]);
             values[cursor.next] = matrix.values[k];
