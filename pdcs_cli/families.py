@@ -1,6 +1,7 @@
 """Large random problems of three families. docs/benchmarks.md states the models."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -51,7 +52,7 @@ def lasso(rows: int, seed: int) -> Model:
     """Minimise 2r + w 1'(p + q), with (r, 1, A(p - q) - b) in the rotated cone. The variables are r, p and q."""
     _require_memory(3000 * rows)
     random, features, length = np.random.default_rng(seed), 10 * rows, min(_LASSO_ROW_LENGTH, 10 * rows)
-    index: type = np.int32 if 2 * length * rows < 2**31 - 1 else np.int64
+    index: Any = np.int32 if 2 * length * rows < 2**31 - 1 else np.int64
     columns = random.integers(features - length + 1, size=(rows, length), dtype=index)
     columns.sort(axis=1)
     columns += np.arange(length, dtype=index)  # which makes them distinct

@@ -15,9 +15,27 @@ static size_t records_made = 0, refusals = 0;
 static size_t below(size_t limit) { return generator() % limit; }
 
 static std::string mutated(std::string text, const std::string& other) {
-    static const std::string strangers[] = {"\n", " ", "\t", "$", "*", "#", "-", ".", "D", "1e999", "e-400", "inf", "nan",
-                                            "'MARKER'", "'INTORG'", "9223372036854775808", "2147483648", "\xff",
-                                            std::string(1, '\0'), std::string(700, '9'), std::string(70, ' ')};
+    static const std::string strangers[] = {"\n",
+                                            " ",
+                                            "\t",
+                                            "$",
+                                            "*",
+                                            "#",
+                                            "-",
+                                            ".",
+                                            "D",
+                                            "1e999",
+                                            "e-400",
+                                            "inf",
+                                            "nan",
+                                            "'MARKER'",
+                                            "'INTORG'",
+                                            "9223372036854775808",
+                                            "2147483648",
+                                            "\xff",
+                                            std::string(1, '\0'),
+                                            std::string(700, '9'),
+                                            std::string(70, ' ')};
     for (size_t changes = below(6); changes > 0; --changes) {
         const size_t at = below(text.size() + 1);
         switch (below(4)) {
@@ -45,8 +63,9 @@ static void scan_all(Word block, const Scan& scan) {
 }
 
 static Section section_at(Word rest, Section current) {
-    const std::pair<Word, Section> headers[] = {{"ROWS", Section::rows}, {"COL", Section::columns}, {"RHS", Section::sides},
-                                                {"RAN", Section::sides}, {"BOU", Section::bounds}, {"Q", Section::quadratic}};
+    const std::pair<Word, Section> headers[] = {{"ROWS", Section::rows},  {"COL", Section::columns},
+                                                {"RHS", Section::sides},  {"RAN", Section::sides},
+                                                {"BOU", Section::bounds}, {"Q", Section::quadratic}};
     for (const auto& [header, section] : headers)
         if (rest.substr(0, header.size()) == header) return below(10) ? section : static_cast<Section>(below(7));
     return current;
@@ -54,7 +73,8 @@ static Section section_at(Word rest, Section current) {
 
 int main(int count, char** arguments) {
     std::vector<std::string> seeds;
-    for (int k = 2; k < count; ++k) seeds.push_back((std::ostringstream() << std::ifstream(arguments[k]).rdbuf()).str());
+    for (int k = 2; k < count; ++k)
+        seeds.push_back((std::ostringstream() << std::ifstream(arguments[k]).rdbuf()).str());
     for (long round = std::stol(arguments[1]); round > 0; --round) {
         const std::string text = mutated(seeds[below(seeds.size())], seeds[below(seeds.size())]);
         const auto exact = std::make_unique<char[]>(text.size());  // so that one byte too far is a finding

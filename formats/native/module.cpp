@@ -46,7 +46,10 @@ NB_MODULE(_scanner, module) {
     nb::exception<ScanError>(module, "ScanError", PyExc_ValueError);
     module.def("number", [](const nb::bytes& word) { return number(view(word)); });
 
-    nb::class_<Cursor>(module, "Cursor").def(nb::init<>()).def_rw("position", &Cursor::position).def_rw("line", &Cursor::line);
+    nb::class_<Cursor>(module, "Cursor")
+        .def(nb::init<>())
+        .def_rw("position", &Cursor::position)
+        .def_rw("line", &Cursor::line);
 
     nb::class_<NameTable>(module, "NameTable")
         .def(nb::init<>())
@@ -59,18 +62,19 @@ NB_MODULE(_scanner, module) {
         .def("take", [](Records& records) { return std::make_tuple(take(records.integers), take(records.values)); });
 
     nb::class_<TableLayout>(module, "TableLayout")
-        .def("__init__", [](TableLayout* layout, const std::vector<std::tuple<std::string, int64_t, int64_t>>& fields,
-                            bool has_value, const std::string& comment_marks, int block_field, const std::vector<int64_t>& sides) {
-            new (layout) TableLayout{{}, has_value, comment_marks, block_field, sides};
-            for (const auto& [what, first, count] : fields) layout->fields.push_back({what, first, count});
-        });
+        .def("__init__",
+             [](TableLayout* layout, const std::vector<std::tuple<std::string, int64_t, int64_t>>& fields,
+                bool has_value, const std::string& comment_marks, int block_field, const std::vector<int64_t>& sides) {
+                 new (layout) TableLayout{{}, has_value, comment_marks, block_field, sides};
+                 for (const auto& [what, first, count] : fields) layout->fields.push_back({what, first, count});
+             });
 
-    module.def("scan_table", [](const nb::bytes& block, Cursor& cursor, const TableLayout& layout, int64_t most, Records& records) {
-        return scan_table(view(block), cursor, layout, most, records);
-    });
-    module.def("scan_labelled_sizes", [](const nb::bytes& block, Cursor& cursor, NameTable& labels, int64_t most, Records& records) {
-        return scan_labelled_sizes(view(block), cursor, labels, most, records);
-    });
+    module.def("scan_table", [](const nb::bytes& block, Cursor& cursor, const TableLayout& layout, int64_t most,
+                                Records& records) { return scan_table(view(block), cursor, layout, most, records); });
+    module.def("scan_labelled_sizes",
+               [](const nb::bytes& block, Cursor& cursor, NameTable& labels, int64_t most, Records& records) {
+                   return scan_labelled_sizes(view(block), cursor, labels, most, records);
+               });
 
     nb::enum_<Section>(module, "Section")
         .value("rows", Section::rows)

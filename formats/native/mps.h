@@ -60,7 +60,9 @@ private:
     static void cut_fields(Word line, Section section, Words& words) {
         static constexpr size_t FIELDS[][2] = {{1, 3}, {4, 12}, {14, 22}, {24, 36}, {39, 47}, {49, 61}};
         const bool typed = section == Section::rows || section == Section::lazy_rows || section == Section::bounds;
-        const auto part = [&](size_t from, size_t to) { return from < line.size() ? trimmed(line.substr(from, to - from)) : Word(); };
+        const auto part = [&](size_t from, size_t to) {
+            return from < line.size() ? trimmed(line.substr(from, to - from)) : Word();
+        };
         words.count = 0;
         size_t done = 0;
         for (int field = typed ? 0 : 1; field < 6; done = FIELDS[field++][1]) {
@@ -68,7 +70,8 @@ private:
             if (!gap.empty()) throw ScanError(quoted(gap) + " lies outside the fields of the fixed form");
             if (field == 4 && !word.empty() && word[0] == '$') break;
             words.add(word);
-            if (field == 5 && !part(61, 62).empty()) throw ScanError("the last number overruns its field of the fixed form");
+            if (field == 5 && !part(61, 62).empty())
+                throw ScanError("the last number overruns its field of the fixed form");
         }
         while (words.count > 0 && words.at[words.count - 1].empty()) --words.count;
     }
@@ -96,7 +99,8 @@ private:
         if (words.count == 6 && spells(words.at[0], "N") && try_number(words.at[2], level))
             throw ScanError("several weighted objectives are not supported");
         expect(words.count == 2, "a row's type and name");
-        const size_t type = words.at[0].size() == 1 ? Word("nelg").find(static_cast<char>(words.at[0][0] | 32)) : Word::npos;
+        const size_t type =
+            words.at[0].size() == 1 ? Word("nelg").find(static_cast<char>(words.at[0][0] | 32)) : Word::npos;
         if (type == Word::npos) throw ScanError("unknown row type " + quoted(words.at[0]));
         const int32_t before = rows.size();
         if (rows.insert(words.at[1]) < before) throw ScanError("row " + quoted(words.at[1]) + " is declared twice");
@@ -137,7 +141,8 @@ private:
                              (words.count == 2 || !try_number(words.at[2], value) || words.count == 4);
         const int first = unnamed ? 0 : 1;
         drop_comment(words, first);
-        expect(words.count - first == 2 || words.count - first == 4, "a set's name, then one or two pairs of row and value");
+        expect(words.count - first == 2 || words.count - first == 4,
+               "a set's name, then one or two pairs of row and value");
         const int32_t set = sets.insert(unnamed ? Word() : words.at[0]);
         for (int k = first; k < words.count; k += 2) {
             records.integers.insert(records.integers.end(), {set, known(rows, words.at[k], "row")});
@@ -156,8 +161,9 @@ private:
         bool named = fixed || words.count == 4;
         if (!fixed && words.count == 3) {  // type, set, column; or type, column, value
             const bool could_be_value = try_number(words.at[2], value) && columns.find(words.at[1]) >= 0;
-            named = type < FIRST_OPTIONAL_VALUE ? !could_be_value && !try_number(words.at[2], value) && columns.find(words.at[1]) < 0
-                                                : columns.find(words.at[2]) >= 0 || !could_be_value;
+            named = type < FIRST_OPTIONAL_VALUE
+                        ? !could_be_value && !try_number(words.at[2], value) && columns.find(words.at[1]) < 0
+                        : columns.find(words.at[2]) >= 0 || !could_be_value;
         }
         const int at = named ? 2 : 1;
         expect(at < words.count, "a bound's column");
@@ -171,7 +177,8 @@ private:
     void read_quadratic(const Words& words) {
         expect(words.count == 3 || words.count == 5, "two columns and a value");
         for (int k = 1; k < words.count; k += 2) {
-            records.integers.insert(records.integers.end(), {known(columns, words.at[0], "column"), known(columns, words.at[k], "column")});
+            records.integers.insert(records.integers.end(),
+                                    {known(columns, words.at[0], "column"), known(columns, words.at[k], "column")});
             records.values.push_back(finite_number(words.at[k + 1]));
         }
     }

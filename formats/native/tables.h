@@ -51,7 +51,8 @@ inline int64_t scan_table(Word block, Cursor& cursor, const TableLayout& layout,
         for (int k = 0; k < indices; ++k) {
             const IndexField& field = layout.fields[static_cast<size_t>(k)];
             const bool in_block = layout.block_field >= 0 && k >= indices - 2;
-            const int32_t index = index_in(words.at[k], field.first, in_block ? std::abs(side) : field.count, field.what);
+            const int32_t index =
+                index_in(words.at[k], field.first, in_block ? std::abs(side) : field.count, field.what);
             if (k == layout.block_field) side = layout.sides.at(static_cast<size_t>(index));
             if (side < 0 && k == indices - 1 && index != records.integers.back())
                 throw ScanError("the entry is off the diagonal of a diagonal block");

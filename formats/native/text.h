@@ -166,7 +166,8 @@ inline int32_t index_in(Word word, int64_t first, int64_t count, const std::stri
     }
     value = (negative ? -value : value) - first;
     if (value >= 0 && value < count && value <= INT32_MAX) return static_cast<int32_t>(value);
-    const std::string range = count > 0 ? std::to_string(first) + " to " + std::to_string(first + count - 1) : "there is none";
+    const std::string range =
+        count > 0 ? std::to_string(first) + " to " + std::to_string(first + count - 1) : "there is none";
     throw ScanError("the " + what + " index " + quoted(word) + " is out of range (" + range + ")");
 }
 

@@ -63,7 +63,7 @@ class Layout:
         longest = np.where(counts[shape] >= SLICE // 2, LONGEST_BUNDLED_CONE, SLICE)
         is_large_block = cones.is_kind(Kind.SEMIDEFINITE) & (cones.sizes > triangle_size(LARGEST_BUNDLED_SIDE))
         is_long: Flags = cones.is_kind(*QUADRATIC_KINDS) & (cones.sizes > longest)
-        return np.logical_or(is_large_block, is_long)
+        return np.asarray(is_large_block | is_long)
 
     def _add_bundles(self, kind: Kind, chosen: Integers, lengths: Integers) -> None:
         cones = self.cones

@@ -69,9 +69,9 @@ class SlicedMatrix:
         indices = aligned_zeros(int(segment_starts[-1]), np.uint16 if is_narrow else np.int32)
         values = aligned_zeros(len(indices))
         order = np.argsort(rows.layout.positions) if transposed else np.arange(len(rows.lengths))
-        csr = (matrix.indptr, matrix.indices, matrix.data)
-        placing: Any = (order, source.layout.positions, transposed, cursors[output.layout.positions])
-        _native.scatter_entries(*csr, *placing, indices, values)
+        csr, own_cursors = (matrix.indptr, matrix.indices, matrix.data), cursors[output.layout.positions]
+        _native.scatter_entries(*csr, order, source.layout.positions, transposed, own_cursors, indices, values)
+        del cursors, own_cursors
         run_lengths, regular = np.zeros(len(segment_lengths), np.int32), np.zeros(len(widths), np.int32)
         if device.tuning.avoids_gathers:
             _native.find_runs(segment_starts, segment_lengths, indices, values, run_lengths)

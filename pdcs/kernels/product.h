@@ -81,7 +81,8 @@ template <class Team>
 PDCS_FN void run(const SumSegments& a, const Team& team, const Chunk& chunk) {
     for (Index segment = chunk.begin; segment < chunk.end; ++segment) {
         const Index start = a.segment_starts[segment], end = a.segment_starts[segment + 1];
-        const Span span = {start + team.rank() * WIDTH, start, start + a.run_lengths[segment], end, team.size() * WIDTH};
+        const Span span = {start + team.rank() * WIDTH, start, start + a.run_lengths[segment], end,
+                           team.size() * WIDTH};
         const double total = sum_over(team, span_dot(a.entries, a.input, span));
         if (team.rank() == 0) a.segment_sums[segment] = total;
     }

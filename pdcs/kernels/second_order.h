@@ -123,7 +123,8 @@ PDCS_FN SecondOrderSearch wide_search(const Projection& a, Index start, bool rot
 }
 
 template <class Team>
-PDCS_FN void emit_heads(const Projection& a, const Team& team, const SecondOrderSearch& search, Index start, bool rotated) {
+PDCS_FN void emit_heads(const Projection& a, const Team& team, const SecondOrderSearch& search, Index start,
+                        bool rotated) {
     if (team.rank() != 0) return;
     a.point[start] = element(search.first(rotated), 0);
     if (rotated) a.point[start + 1] = element(search.second(), 0);

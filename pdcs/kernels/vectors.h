@@ -17,7 +17,8 @@ PDCS_FN void run(const Combine& a, const Team& team, const Chunk& chunk) {
     PDCS_EACH(i, team, chunk.begin, chunk.end) {
         Pack sum = 0.0;
         for (Index k = 0; k < a.count; ++k)
-            if (a.coefficients[k] != 0) sum += a.coefficients[k] * load(reinterpret_cast<const double*>(a.sources[k]) + i);
+            if (a.coefficients[k] != 0)
+                sum += a.coefficients[k] * load(reinterpret_cast<const double*>(a.sources[k]) + i);
         store(a.output + i, sum);
     }
 }

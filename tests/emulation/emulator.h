@@ -123,7 +123,8 @@ static Fault run_block(int size, bool reversed) {
 
 }  // namespace emulator
 
-extern "C" int emulate(void (*entry)(const long long*), const long long* words, unsigned blocks, int size, int reversed) {
+extern "C" int emulate(void (*entry)(const long long*), const long long* words, unsigned blocks, int size,
+                       int reversed) {
     using namespace emulator;
     kernel = entry, argument = words;
     for (int k = 0; k < size; ++k) {

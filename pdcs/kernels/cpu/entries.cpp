@@ -24,7 +24,8 @@ void enter(const Index* words, Index first_chunk, Index end_chunk) {
     __builtin_memcpy(&launch, words, sizeof launch);
     __builtin_memcpy(&arguments, words + sizeof launch / sizeof(Index), sizeof arguments);
     if (launch.partials) {
-        for (Index chunk = first_chunk; chunk < end_chunk; ++chunk) run(arguments, OneThread{}, chunk_of(launch, chunk));
+        for (Index chunk = first_chunk; chunk < end_chunk; ++chunk)
+            run(arguments, OneThread{}, chunk_of(launch, chunk));
     } else {  // without sums, the chunks' edges do not show in the result
         run(arguments, OneThread{}, Chunk{launch.starts[first_chunk], launch.starts[end_chunk], nullptr, 0});
     }

@@ -17,8 +17,8 @@ PDCS_ARGUMENTS ProjectLargeSemidefinite {
 };
 
 using Dsyevd = void (*)(const char*, const char*, int*, double*, int*, double*, double*, int*, int*, int*, int*);
-using Dsyevr = void (*)(const char*, const char*, const char*, int*, double*, int*, double*, double*, int*, int*, double*,
-                        int*, double*, double*, int*, int*, double*, int*, int*, int*, int*);
+using Dsyevr = void (*)(const char*, const char*, const char*, int*, double*, int*, double*, double*, int*, int*,
+                        double*, int*, double*, double*, int*, int*, double*, int*, int*, int*, int*);
 using Dsyrk = void (*)(const char*, const char*, int*, int*, double*, double*, int*, double*, double*, int*);
 
 // The eigenpairs on one side of zero: sign * values are positive.
@@ -41,13 +41,14 @@ inline HalfSpectrum smaller_half(const ProjectLargeSemidefinite& a, double* matr
     if (last_positive >= 0 && (few_positive || few_negative)) {  // finding a few pairs beats finding all
         double from = few_positive ? 0 : -LARGEST, to = few_positive ? LARGEST : 0, tolerance = 0;
         int unused = 0, room = 56 * side;
-        reinterpret_cast<Dsyevr>(a.dsyevr)("V", "V", "U", &side, matrix, &side, &from, &to, &unused, &unused, &tolerance,
-                                           &found, values, work, &side, integers + integer_room, work + area, &room,
-                                           integers, &integer_room, &info);
+        reinterpret_cast<Dsyevr>(a.dsyevr)("V", "V", "U", &side, matrix, &side, &from, &to, &unused, &unused,
+                                           &tolerance, &found, values, work, &side, integers + integer_room,
+                                           work + area, &room, integers, &integer_room, &info);
         return {work, values, found, few_positive ? 1.0 : -1.0, info};
     }
     int room = static_cast<int>(2 * area + 56 * side);
-    reinterpret_cast<Dsyevd>(a.dsyevd)("V", "U", &side, matrix, &side, values, work, &room, integers, &integer_room, &info);
+    reinterpret_cast<Dsyevd>(a.dsyevd)("V", "U", &side, matrix, &side, values, work, &room, integers, &integer_room,
+                                       &info);
     while (found < side && values[found] <= 0) ++found;
     if (2 * found < side) return {matrix, values, found, -1.0, info};
     return {matrix + static_cast<Index>(found) * side, values + found, side - found, 1.0, info};

@@ -28,20 +28,23 @@ nb::dict kernel_tables() {
 #if defined(PDCS_HAS_AVX)
     const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
     if (avx2) tables["avx2"] = addresses_of(pdcs_avx2::KERNELS);
-    if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+    if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512vl"))
         tables["avx512"] = addresses_of(pdcs_avx512::KERNELS);
 #endif
     return tables;
 }
 
 template <class Offset>
-Csr<Offset> csr_of(const Array<const Offset>& starts, const Array<const Offset>& columns, const Array<const double>& values) {
+Csr<Offset> csr_of(const Array<const Offset>& starts, const Array<const Offset>& columns,
+                   const Array<const double>& values) {
     return {starts.data(), columns.data(), values.data(), static_cast<int64_t>(starts.size()) - 1};
 }
 
 template <class Offset>
-void fold(Array<const Offset> starts, Array<const Offset> columns, Array<const double> values, Array<const double> row_scale,
-          Array<const double> column_scale, const std::string& how, Array<double> of_row, Array<double> of_column) {
+void fold(Array<const Offset> starts, Array<const Offset> columns, Array<const double> values,
+          Array<const double> row_scale, Array<const double> column_scale, const std::string& how, Array<double> of_row,
+          Array<double> of_column) {
     const auto pass = how == "sum"       ? fold_magnitudes<Fold::sum, Offset>
                       : how == "largest" ? fold_magnitudes<Fold::largest, Offset>
                                          : fold_magnitudes<Fold::smallest, Offset>;
@@ -49,9 +52,11 @@ void fold(Array<const Offset> starts, Array<const Offset> columns, Array<const d
 }
 
 template <class Offset>
-void range(Array<const Offset> starts, Array<const Offset> columns, Array<const double> values, Array<const double> lower,
-           Array<const double> upper, bool transposed, Array<double> least, Array<double> greatest) {
-    range_over_box(csr_of(starts, columns, values), lower.data(), upper.data(), transposed, least.data(), greatest.data());
+void range(Array<const Offset> starts, Array<const Offset> columns, Array<const double> values,
+           Array<const double> lower, Array<const double> upper, bool transposed, Array<double> least,
+           Array<double> greatest) {
+    range_over_box(csr_of(starts, columns, values), lower.data(), upper.data(), transposed, least.data(),
+                   greatest.data());
 }
 
 template <class Offset, class Column>
@@ -65,13 +70,15 @@ void scatter(Array<const Offset> starts, Array<const Offset> columns, Array<cons
 template <class Column>
 void runs(Array<const int64_t> starts, Array<const int64_t> lengths, Array<Column> columns, Array<double> values,
           Array<int32_t> run_lengths) {
-    find_runs(starts.data(), lengths.data(), static_cast<int64_t>(lengths.size()), columns.data(), values.data(), run_lengths.data());
+    find_runs(starts.data(), lengths.data(), static_cast<int64_t>(lengths.size()), columns.data(), values.data(),
+              run_lengths.data());
 }
 
 template <class Column>
 void regular(Array<const int64_t> starts, Array<const int64_t> lengths, Array<Column> columns, Array<double> values,
              Array<int32_t> counts) {
-    find_regular_entries(starts.data(), lengths.data(), static_cast<int64_t>(counts.size()), columns.data(), values.data(), counts.data());
+    find_regular_entries(starts.data(), lengths.data(), static_cast<int64_t>(counts.size()), columns.data(),
+                         values.data(), counts.data());
 }
 
 // Outputs must never be converted to a temporary copy, so no array argument may be.
@@ -89,10 +96,13 @@ NB_MODULE(_native, module) {
     module.attr("HAS_THREADS") = false;
 #endif
     module.def("kernel_tables", kernel_tables);
-    module.def("run_program", [](uintptr_t program, long long length, long long repeats, int threads, double seconds) {
-        return pdcs_driver::run_program(reinterpret_cast<const pdcs_driver::Instruction*>(program), length, repeats, threads,
-                                        seconds);
-    }, Unlocked());
+    module.def(
+        "run_program",
+        [](uintptr_t program, long long length, long long repeats, int threads, double seconds) {
+            return pdcs_driver::run_program(reinterpret_cast<const pdcs_driver::Instruction*>(program), length, repeats,
+                                            threads, seconds);
+        },
+        Unlocked());
     module.def("capsule_address", [](nb::capsule capsule) { return reinterpret_cast<uintptr_t>(capsule.data()); });
     define_exact(module, "fold_magnitudes", fold<int32_t>);
     define_exact(module, "fold_magnitudes", fold<int64_t>);

@@ -16,7 +16,9 @@ struct Csr {
     int64_t rows;
 
     // The column of a later entry. On a huge matrix each entry misses the cache, unless it is asked for early.
-    Offset column_ahead(int64_t k, int64_t distance = 24) const { return columns[std::min<int64_t>(k + distance, starts[rows] - 1)]; }
+    Offset column_ahead(int64_t k, int64_t distance = 24) const {
+        return columns[std::min<int64_t>(k + distance, starts[rows] - 1)];
+    }
 };
 
 enum class Fold { largest, sum, smallest };
@@ -104,13 +106,15 @@ struct Row {
         entries.clear();
         for (int64_t k = 0; k < length; ++k) entries.push_back({columns[k * stride], rank, values[k * stride]});
         const auto by_column = [](const auto& a, const auto& b) { return a.column < b.column; };
-        if (!std::is_sorted(entries.begin(), entries.end(), by_column)) std::sort(entries.begin(), entries.end(), by_column);
+        if (!std::is_sorted(entries.begin(), entries.end(), by_column))
+            std::sort(entries.begin(), entries.end(), by_column);
     }
 
     void write(Column* columns, double* values, int64_t stride, int last_rank) const {
         for (int rank = 0; rank <= last_rank; ++rank)
             for (const auto& entry : entries)
-                if (entry.rank == rank) *columns = entry.column, *values = entry.value, columns += stride, values += stride;
+                if (entry.rank == rank)
+                    *columns = entry.column, *values = entry.value, columns += stride, values += stride;
     }
 };
 
@@ -153,15 +157,17 @@ int rank_common_entries(Row<Column> (&rows)[8], int shift) {
 
 // Moves each slice's shared entries, then its consecutive ones, to its front. `lengths` is per row.
 template <class Column>
-void find_regular_entries(const int64_t* starts, const int64_t* lengths, int64_t slices, Column* columns, double* values,
-                          int32_t* counts) {
+void find_regular_entries(const int64_t* starts, const int64_t* lengths, int64_t slices, Column* columns,
+                          double* values, int32_t* counts) {
     Row<Column> rows[8];
     for (int64_t slice = 0; slice < slices; ++slice) {
         const int64_t start = starts[slice];
-        for (int lane = 0; lane < 8; ++lane) rows[lane].read(columns + start + lane, values + start + lane, lengths[8 * slice + lane], 8, 2);
+        for (int lane = 0; lane < 8; ++lane)
+            rows[lane].read(columns + start + lane, values + start + lane, lengths[8 * slice + lane], 8, 2);
         counts[slice] = rank_common_entries(rows, 0);
         counts[slice] += rank_common_entries(rows, 1) << 16;
-        for (int lane = 0; counts[slice] && lane < 8; ++lane) rows[lane].write(columns + start + lane, values + start + lane, 8, 2);
+        for (int lane = 0; counts[slice] && lane < 8; ++lane)
+            rows[lane].write(columns + start + lane, values + start + lane, 8, 2);
     }
 }
 

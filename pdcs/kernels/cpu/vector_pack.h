@@ -23,7 +23,9 @@ PDCS_FN FourColumns four_columns(const int* columns) {
 #if PDCS_REGISTER == 2
 PDCS_FN Register register_root(Register value) { return Register{__builtin_sqrt(value[0]), __builtin_sqrt(value[1])}; }
 template <class Column>
-PDCS_FN Register register_gather(const double* from, const Column* columns) { return Register{from[columns[0]], from[columns[1]]}; }
+PDCS_FN Register register_gather(const double* from, const Column* columns) {
+    return Register{from[columns[0]], from[columns[1]]};
+}
 #else
 template <class Column>
 PDCS_FN __m256d gather_four(const double* from, const Column* columns) {
@@ -56,21 +58,26 @@ PDCS_FN Register register_widen(const signed char* from) {
 using MaskRegister = __mmask8;
 PDCS_FN MaskRegister register_less(Register a, Register b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 PDCS_FN MaskRegister register_at_most(Register a, Register b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ); }
-PDCS_FN Register register_select(MaskRegister mask, Register yes, Register no) { return _mm512_mask_blend_pd(mask, no, yes); }
+PDCS_FN Register register_select(MaskRegister mask, Register yes, Register no) {
+    return _mm512_mask_blend_pd(mask, no, yes);
+}
 PDCS_FN bool register_all(MaskRegister mask) { return mask == 0xff; }
 PDCS_FN Register register_larger(Register a, Register b) { return _mm512_maskz_max_pd(0xff, a, b); }
 PDCS_FN Register register_smaller(Register a, Register b) { return _mm512_maskz_min_pd(0xff, a, b); }
 PDCS_FN Register register_root(Register value) { return _mm512_maskz_sqrt_pd(0xff, value); }
 template <class Column>
 PDCS_FN Register register_gather(const double* from, const Column* columns) {
-    return _mm512_maskz_insertf64x4(0xff, _mm512_castpd256_pd512(gather_four(from, columns)), gather_four(from, columns + 4), 1);
+    return _mm512_maskz_insertf64x4(0xff, _mm512_castpd256_pd512(gather_four(from, columns)),
+                                    gather_four(from, columns + 4), 1);
 }
 #else
 using MaskRegister = decltype(Register{} < Register{});
 PDCS_FN MaskRegister register_less(Register a, Register b) { return a < b; }
 PDCS_FN MaskRegister register_at_most(Register a, Register b) { return a <= b; }
 #if PDCS_REGISTER == 4
-PDCS_FN Register register_select(MaskRegister mask, Register yes, Register no) { return _mm256_blendv_pd(no, yes, (Register)mask); }
+PDCS_FN Register register_select(MaskRegister mask, Register yes, Register no) {
+    return _mm256_blendv_pd(no, yes, (Register)mask);
+}
 PDCS_FN bool register_all(MaskRegister mask) { return _mm256_movemask_pd((Register)mask) == 15; }
 PDCS_FN Register register_larger(Register a, Register b) { return _mm256_max_pd(a, b); }
 PDCS_FN Register register_smaller(Register a, Register b) { return _mm256_min_pd(a, b); }
@@ -128,7 +135,8 @@ PDCS_FN Mask operator>=(Pack a, Pack b) { return b <= a; }
 PDCS_FN Mask operator&&(Mask a, Mask b) PDCS_BY_PART(Mask, a.part[k] & b.part[k])
 PDCS_FN Mask operator||(Mask a, Mask b) PDCS_BY_PART(Mask, a.part[k] | b.part[k])
 PDCS_FN Mask operator!(Mask a) PDCS_BY_PART(Mask, ~a.part[k])
-PDCS_FN Pack select(Mask mask, Pack yes, Pack no) PDCS_BY_PART(Pack, register_select(mask.part[k], yes.part[k], no.part[k]))
+PDCS_FN Pack select(Mask mask, Pack yes, Pack no)
+    PDCS_BY_PART(Pack, register_select(mask.part[k], yes.part[k], no.part[k]))
 PDCS_FN bool all(Mask mask) { return register_all(mask.part[0] & mask.part[PARTS - 1]); }
 static_assert(PARTS <= 2, "all() looks at the first and the last part");
 
@@ -145,7 +153,8 @@ PDCS_FN Pack load(const double* from) PDCS_BY_PART(Pack, reinterpret_cast<const 
 template <class Value>
 PDCS_FN Pack load(const Value* from) PDCS_BY_PART(Pack, register_widen(from + k * PDCS_REGISTER))
 template <class Column>
-PDCS_FN Pack gather(const double* from, const Column* columns) PDCS_BY_PART(Pack, register_gather(from, columns + k * PDCS_REGISTER))
+PDCS_FN Pack gather(const double* from, const Column* columns)
+    PDCS_BY_PART(Pack, register_gather(from, columns + k * PDCS_REGISTER))
 PDCS_FN double element(Pack value, int lane) { return value.part[lane / PDCS_REGISTER][lane % PDCS_REGISTER]; }
 PDCS_FN void store(double* to, Pack value) {
     for (int k = 0; k < PARTS; ++k) reinterpret_cast<LooseRegister*>(to)[k] = value.part[k];
