@@ -182,7 +182,7 @@ def run_ortools(model: Model, tolerance: float, limit: float) -> Run:
         time.perf_counter() - started,
         solve_log_pb2.TerminationReason.Name(found.solve_log.termination_reason),
     )
-    objective = problem._sign * (form.c @ found.primal_solution + form.constant)
+    objective = float(problem._sign * (form.c @ found.primal_solution + form.constant))
     return Run(reason.removeprefix("TERMINATION_REASON_").lower(), seconds, objective, found.solve_log.iteration_count)
 
 

@@ -155,7 +155,7 @@ def test_a_resumed_solve_ends_as_an_unbroken_one(options, tmp_path):
         pdcs.solve(PROBLEM, tol=1e-5, **options),
         options | {"tol": 1e-5, "checkpoint": tmp_path / "state"},
     )
-    for stop in (100, 500):
+    for stop in (50, 200):
         assert (
             pdcs.solve(PROBLEM, callback=lambda each, stop=stop: each.iteration > stop, **options).status
             == "interrupted"

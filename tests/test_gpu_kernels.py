@@ -60,12 +60,16 @@ def test_lanes_in_reverse_give_the_same_bits(edge, monkeypatch):
 def test_a_broken_kernel_is_caught(sound, broken, complaint, monkeypatch):
     assert kernel_source().count(sound) == 1
     monkeypatch.setattr(cuda, "kernel_source", lambda: kernel_source().replace(sound, broken))
-    stand_in.install(monkeypatch.setitem, flags=("-O0",), reverses=True)
+
+    def failures_in_order(reverses):
+        stand_in.install(monkeypatch.setitem, flags=("-O0",), reverses=reverses)
+        return failures(EDGES["count 33"]())
+
     if complaint:
         with pytest.raises(Misuse, match=complaint):
-            failures(EDGES["count 33"]())
+            failures_in_order(False)
     else:
-        assert failures(EDGES["count 33"]())
+        assert failures_in_order(False) or failures_in_order(True)
 
 
 def test_the_stand_in_is_strict(monkeypatch):

@@ -83,7 +83,7 @@ SENSELESS = [
     {"method": "newton"},
     {"device": "cuda:one"},
     {"eps_primal_infeasible_low_acc": 1e-2},
-    {"eps_dual_infeasible_low_acc": 1e-10, "eps_dual_infeasible_high_acc": 1e-9},
+    {"eps_dual_infeasible_low_acc": 1e-10, "eps_dual_infeasible_high_acc": 1e-8},
     {"kkt_restart_freq": 10},
     {"use_adaptive_restart": False, "use_kkt_restart": True},
     {"use_preconditioner": False, "cone_scaling": "cone"},

@@ -32,7 +32,7 @@ def test_first_iterates_match_the_note(cones, event, method, monkeypatch):
 
     def record(progress):
         engine = run._loop.engine
-        iterates.append(np.concatenate(engine.unload(engine.current.z)))
+        iterates.append((np.concatenate(engine.unload(engine.current.z)), progress))
         return progress.iteration >= 200
 
     monkeypatch.setattr(
@@ -42,8 +42,10 @@ def test_first_iterates_match_the_note(cones, event, method, monkeypatch):
     run.solve()
     scaling = equilibrate(problem._form, "coordinate")
     note, scale = Note(data, scaling.rows, scaling.columns, method), np.concatenate([scaling.columns, scaling.rows])
-    for found, expected in zip(iterates[1:201], note.iterates(200, 10, gap_fails), strict=True):
-        assert found / scale == pytest.approx(expected, rel=1e-5, abs=1e-5 * abs(expected).max())
+    for (found, progress), expected in zip(iterates[1:201], note.iterates(200, 10, gap_fails), strict=True):
+        assert found / scale == pytest.approx(expected, abs=1e-8 * abs(expected).max())
+        assert (progress.step, progress.weight) == pytest.approx((note.step, note.weight), rel=1e-5)
+        note.step = progress.step  # the line search is chaotic, and would grow rounding errors tenfold in ten steps
     assert note.events["restart"] == run._state.restarts >= 5 and note.events[event] > 0
 
 

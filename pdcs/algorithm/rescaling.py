@@ -19,6 +19,7 @@ from pdcs.scaling import SharedFactors
 _SPACING = 30, 0.1  # steps, and the share of all steps, between two rescalings
 _FLOOR = 0.1  # of a distance, against the mean of those that are not zero
 _AT_REST = 0.003  # the distance of a coordinate that has not moved at all
+_ROUNDING = 1e-12  # of the largest move
 _CEILING = 100.0
 _WITHIN_CONE = 0.1  # a cone's coordinate counts as moving at least this share of the cone's move
 _MEMORY = 0.6  # the share that earlier moves keep
@@ -43,9 +44,10 @@ class _Side:
             typical = np.sqrt(cones.per_cone(np.add, inside * inside) / cones.sizes)
             sizes[cones.members] = np.maximum(inside, _WITHIN_CONE * typical[cones.owners])
             self.shared.level(sizes)
-        mean = sizes.sum() / max(np.count_nonzero(sizes), 1)
+        moves = sizes > _ROUNDING * sizes.max(initial=0.0)
+        mean = sizes.sum() / max(np.count_nonzero(moves), 1)
         if 0 < mean < math.inf:
-            sizes = np.where(sizes > 0, np.minimum(sizes / mean + _FLOOR, _CEILING), _AT_REST)
+            sizes = np.where(moves, np.minimum(sizes / mean + _FLOOR, _CEILING), _AT_REST)
             self.distances[:] = sizes if is_first else (1 - _MEMORY) * sizes + _MEMORY * self.distances
 
 
