@@ -1,6 +1,7 @@
 """The judge: what a point or a ray is worth on the original problem, measured on the host."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from pdcs.scaling import Scaling, equilibrate
 from pdcs.settings import Settings
 
 ROW_CHECK_SLACK = 1000  # a linear row or column may miss by this many tolerances of its own scale
+LOOSEST_CERTIFICATE = 1e-6
+_CANCELLED, _MOST_PRUNINGS = 0.5, 40  # the share of its terms that a violation must stay under
 CLEARLY = 1e-10  # a ray's objective must exceed this share of its terms, or rounding could have made it
 
 
@@ -176,6 +179,34 @@ class Judge:
 
     def infeasibility_proof(self, y: Floats) -> Proof:
         """y proves that no x is feasible if its dual objective is positive with c dropped."""
+        return self._pruned(self._infeasibility, y, side=0)
+
+    def unboundedness_proof(self, x: Floats) -> Proof:
+        """x proves that no y is feasible if it lowers the objective, with Qx = 0 and Gx in the rows' recession cone."""
+        return self._pruned(self._unboundedness, x, side=1)
+
+    def _pruned(self, measure: Callable[[Floats], Proof], ray: Floats, side: int) -> Proof:
+        """Drops the entries whose terms do not cancel. That only cleans a true ray, but unravels a false one.
+
+        x1 >= 1, x2 >= 1000 x1, ... has a ray that fades along the chain, and is wrong only by its last, tiny entry.
+        """
+        own, other = (self.form.rows, self.form.columns)[:: -1 if side else 1]
+
+        def term_sizes(vector: Floats, of_side: int) -> Floats:
+            return fold_magnitudes(self.form.G, "sum", *(vector, None)[:: -1 if of_side else 1])[1 - of_side]
+
+        proof = measure(ray)
+        for _ in range(_MOST_PRUNINGS):
+            if proof.error > LOOSEST_CERTIFICATE:
+                break
+            uncancelled = other.is_linear & (proof.violations > _CANCELLED * term_sizes(proof.ray, side))
+            dropped = own.is_linear & (proof.ray != 0) & (term_sizes(uncancelled.astype(float), 1 - side) > 0)
+            if not dropped.any():
+                break
+            proof = measure(np.where(dropped, 0.0, proof.ray))
+        return proof
+
+    def _infeasibility(self, y: Floats) -> Proof:
         form, scaling = self.form, self._scaling
         y = _normalised(self.confined_y(y))
         multipliers, violations = self._split_reduced_costs(-(form.G.T @ y))
@@ -184,8 +215,7 @@ class Judge:
         data = np.concatenate([sides * scaling.rows, bounds / scaling.columns])
         return _proof(y, terms, data, violations, largest(violations * scaling.columns))
 
-    def unboundedness_proof(self, x: Floats) -> Proof:
-        """x proves that no y is feasible if it lowers the objective, with Qx = 0 and Gx in the rows' recession cone."""
+    def _unboundedness(self, x: Floats) -> Proof:
         form, scaling = self.form, self._scaling
         x = _normalised(self.confined_x(x, is_ray=True))
         violations = self._row_violations(form.G @ x, is_ray=True)

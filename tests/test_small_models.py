@@ -41,6 +41,7 @@ MODELS = {
         {"c": [-1, 0, 0], "G": [[0, 1, 1], [0, -1, -1], [1, 1, 0]], "h": [1, -0.999, 0]},
         "primal_infeasible",
     ),
+    "a thin wedge sends the weight away": ({"c": [1, 0], "G": [[1, -1], [-1, 1.001]], "h": [1, 0], "lower": 0}, 1001),
     "faint curvature": ({"c": [-1], "Q": [[1e-6]]}, -5e5),
     "a ray where Q is flat": ({"c": [1, -1], "Q": [[1, 0], [0, 0]], "lower": [-inf, 0]}, "dual_infeasible"),
 }
@@ -69,3 +70,15 @@ def test_signs_of_duals_follow_the_sense():
 def test_overflow_is_a_numerical_error():
     problem = pdcs.Problem(c=[1e308, 1e308], G=[[1e-300, 1e-300], [1, -1]], h=[1e308, 1e308], lower=0)
     assert pdcs.solve(problem, max_iter=10_000).status == "numerical_error"
+
+
+@pytest.mark.parametrize(("factor", "length"), [(10, 8), (100, 8), (1000, 5)])
+def test_a_growing_chain_is_neither_infeasible_nor_unbounded(factor, length):
+    """x1 >= 1 and each x is `factor` times the last, so the least last one is factor^(length - 1). And its dual."""
+    G, first, last = np.eye(length) - factor * np.eye(length, k=-1), np.eye(length)[0], np.eye(length)[-1]
+    for problem in (
+        pdcs.Problem(c=last, G=G, h=first, lower=0),
+        pdcs.Problem(c=first, G=-G.T, h=-last, lower=0, maximize=True),
+    ):
+        assert pdcs.solve(problem, presolve=False, max_iter=25_000).status in ("optimal", "max_iter")
+        assert pdcs.solve(problem, max_iter=25_000).objective == pytest.approx(factor ** (length - 1), rel=1e-4)

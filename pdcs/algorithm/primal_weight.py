@@ -7,6 +7,7 @@ from pdcs.verdict import Triple
 
 _NOTE_THETA, _GUARDED_THETA = 0.5, 0.65  # the new ratio's share in the update
 _PUSH = 2.0  # at least, toward a side whose residual is 100 times behind
+_FAR, _ROUNDING = 1e6, 1e-11
 _NOTE_FLOOR = 1e-10
 _NOTE_RANGE = 1e5
 _WIDEST_RANGE = 1e40  # around the first weight; only keeps the steps finite
@@ -41,3 +42,15 @@ def guarded_update(weight: float, initial: float, moved: Move, errors: Triple) -
     elif errors.dual > 10 * errors.primal and errors.dual > 0.3 * errors.gap:
         proposed = min(proposed, weight / (_PUSH if errors.dual > 100 * errors.primal else 1.0))
     return min(max(proposed, initial / _WIDEST_RANGE), initial * _WIDEST_RANGE)
+
+
+def is_far_out(weight: float, initial: float) -> bool:
+    return not 1 / _FAR < weight / initial < _FAR
+
+
+def unstuck(weight: float, moved: Move, size: Move) -> float:
+    """A runaway weight makes one side's steps vanish in rounding, which the update takes for convergence."""
+    natural = (1 + math.sqrt(size.dual_squares)) / (1 + math.sqrt(size.primal_squares))
+    primal_is_stuck = weight > _FAR * natural and moved.primal_squares < _ROUNDING**2 * size.primal_squares
+    dual_is_stuck = weight < natural / _FAR and moved.dual_squares < _ROUNDING**2 * size.dual_squares
+    return natural if (primal_is_stuck or dual_is_stuck) and 0 < natural < math.inf else weight

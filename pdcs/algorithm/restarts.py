@@ -3,7 +3,7 @@
 import math
 
 from pdcs.algorithm.duality_gap import kkt_error, n_norm, normalized_gap
-from pdcs.algorithm.primal_weight import guarded_update, note_update
+from pdcs.algorithm.primal_weight import guarded_update, is_far_out, note_update, unstuck
 from pdcs.algorithm.rescaling import Rescaling
 from pdcs.algorithm.state import Candidate, State
 from pdcs.algorithm.step_size import fixed_point_error
@@ -89,4 +89,5 @@ class Restarts:
             return weight
         if rule == "note":
             return note_update(weight, initial, moved)
-        return guarded_update(weight, initial, moved, errors)
+        weight = guarded_update(weight, initial, moved, errors)
+        return unstuck(weight, moved, self._engine.size_of_anchor()) if is_far_out(weight, initial) else weight

@@ -188,6 +188,11 @@ class Engine:
         self.space.run(("distance", point.name), lambda: self.space.difference(self.anchor, point, *slots))
         return Move(*slots[0].host.tolist(), *slots[1].host.tolist())
 
+    def size_of_anchor(self) -> Move:
+        slots = self._move_slots("probe")
+        self.space.run("size", lambda: self.space.difference(None, self.anchor, *slots))
+        return Move(*slots[0].host.tolist(), *slots[1].host.tolist())
+
     def measure(self, point: Point, original_units: bool = True, is_ray: bool = False) -> Measures:
         columns, rows = self._measures
         key = ("measure", point.name, original_units, is_ray)

@@ -155,10 +155,12 @@ class Workspace:
             *self.dual_trial(point, hat, self.controls[SIGMA], hat.activity),
         ]
 
-    def difference(self, start: Point, end: Point, primal: Slot, dual: Slot) -> Stages:
-        """|dx|^2 and dx'Q dx into `primal`; |dy|^2 and dy'G dx into `dual`."""
-        of_x = {"start": start.x, "end": end.x, "start_image": start.curvature, "end_image": end.curvature}
-        of_y = {"start": start.y, "end": end.y, "start_image": start.activity, "end_image": end.activity}
+    def difference(self, start: Point | None, end: Point, primal: Slot, dual: Slot) -> Stages:
+        """|dx|^2 and dx'Q dx into `primal`; |dy|^2 and dy'G dx into `dual`. None is the origin."""
+        of_x, of_y = {"end": end.x, "end_image": end.curvature}, {"end": end.y, "end_image": end.activity}
+        if start:
+            of_x |= {"start": start.x, "start_image": start.curvature}
+            of_y |= {"start": start.y, "start_image": start.activity}
         return together(
             self.reducing("Difference", self.columns.everywhere, of_x | {"scale": self.columns.scale}, primal, 2),
             self.reducing("Difference", self.rows.everywhere, of_y | {"scale": self.rows.scale}, dual, 2),

@@ -9,11 +9,10 @@ import numpy as np
 from pdcs.arrays import Floats, largest
 from pdcs.cones import ConeTable
 from pdcs.settings import Settings
-from pdcs.verdict import ROW_CHECK_SLACK, Judge
+from pdcs.verdict import LOOSEST_CERTIFICATE, ROW_CHECK_SLACK, Judge
 from pdcs_formats.solutions.solution import Solution
 from pdcs_formats.standard_form import StandardForm
 
-LOOSEST_CERTIFICATE = 1e-6
 _WORST_SHOWN = 3
 Report = dict[str, Any]
 
