@@ -142,7 +142,8 @@ class ConeTable:
         return fold.reduceat(values, self.starts[:-1]) if len(self) else values[:0]
 
     def is_kind(self, *kinds: Kind) -> Flags:
-        return np.isin(self.kinds, kinds)
+        is_chosen: Flags = np.array([kind in kinds for kind in Kind]).take(self.kinds, mode="clip")
+        return is_chosen
 
     def covers(self, length: int) -> Flags:
         covered = np.zeros(length, bool)

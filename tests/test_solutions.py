@@ -93,6 +93,8 @@ def test_other_solvers_solutions(cli, tmp_path):
     (tmp_path / "pairs.sol").write_text("# Objective value = 12\nmilk 2\noats 3\n")
     ran = cli("check", DIET, "pairs.sol")
     assert ran.code == 0 and "only feasibility" in ran.out
+    (tmp_path / "sheet.csv").write_text("value;name\n2;milk\n3;oats\n0;beans\n")
+    assert cli("check", DIET, "sheet.csv").code == 0
     highs = highspy.Highs()
     highs.silent()
     highs.readModel(str(DIET))

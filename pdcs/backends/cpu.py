@@ -23,6 +23,7 @@ TUNING = Tuning(
     longest_warp_task=2**62,
     longest_segment=8192,
     huge_cone=8192,
+    quick_work=2e7,
     avoids_gathers=True,
 )
 

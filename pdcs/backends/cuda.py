@@ -26,6 +26,7 @@ TUNING = Tuning(
     longest_warp_task=1024,
     longest_segment=4096,
     huge_cone=16384,
+    quick_work=1e9,
     avoids_gathers=False,
 )
 _MOST_NODES = 8192  # of one graph

@@ -53,6 +53,7 @@ class Tuning:
     longest_warp_task: int  # longer segments and cones get a block
     longest_segment: int
     huge_cone: int  # longer cones are shared between teams
+    quick_work: float  # in nonzeros; a step with less takes some hundredths of a second at most
     avoids_gathers: bool  # whether loading consecutive or shared columns at once is faster
 
 
@@ -128,11 +129,11 @@ def team_launches(
 
 
 @cache
-def argument_structs() -> dict[str, list[tuple[str, str]]]:
-    """Each argument struct's fields, as type and name, read from the headers so that they are declared once."""
+def argument_structs() -> dict[str, dict[str, str]]:
+    """Each argument struct's fields, with their types, read from the headers so that they are declared once."""
     source = re.sub(r"//.*", "", "".join(path.read_text("utf-8") for path in KERNEL_FOLDER.rglob("*.h")))
     return {
-        name: re.findall(r"\s*(?:const )?([^;]+) (\w+);", body)
+        name: {field: kind for kind, field in re.findall(r"\s*(?:const )?([^;]+) (\w+);", body)}
         for name, body in re.findall(r"PDCS_ARGUMENTS (\w+) \{(.*?)\};", source, re.DOTALL)
     }
 
@@ -140,9 +141,9 @@ def argument_structs() -> dict[str, list[tuple[str, str]]]:
 def _pack(struct: str, values: Mapping[str, Any], device: Device, words: list[int]) -> None:
     """A field that is left out is zero or null."""
     fields = argument_structs()[struct]
-    if unknown := values.keys() - {name for _, name in fields}:
+    if unknown := values.keys() - fields.keys():
         raise TypeError(f"{struct} has no field {unknown}")
-    for kind, name in fields:
+    for name, kind in fields.items():
         value = values.get(name)
         if kind == "Index":
             words.append(int(value or 0))

@@ -19,7 +19,6 @@ from pdcs.scaling import Scaling, has_one_factor
 # The fields of Controls in kernels/line_search.h.
 TAU, SIGMA, STEP, WEIGHT, REFLECTION, TRIALS, EPOCH_STEPS, MEAN_WEIGHT = range(8)
 _SCALAR_COUNT = 1024
-_QUICK_WORK = 2e7  # a step with less takes some hundredths of a second at most
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Workspace:
         self.matrix = SlicedMatrix(device, form.G, row_axis, column_axis)
         self.transpose = SlicedMatrix(device, form.G, row_axis, column_axis, transposed=True)
         self.scale = device.zeros(self.length)
-        self.has_quick_steps = step_work(form) < _QUICK_WORK
+        self.has_quick_steps = step_work(form) < device.tuning.quick_work
 
         def side(domain: Domain, axis: Axis, scale: Floats, place: slice) -> Side:
             may_change = ~has_one_factor(domain.cones, scaling.cone_mode) if may_rescale else None

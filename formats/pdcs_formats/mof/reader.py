@@ -10,7 +10,7 @@ from pdcs.arrays import selection, sparse_from
 from pdcs.cones import ConeTable
 from pdcs.errors import ProblemError
 from pdcs.problem import Domain
-from pdcs_formats.errors import FormatError
+from pdcs_formats.errors import FormatError, shown
 from pdcs_formats.json_input import load_json
 from pdcs_formats.model import Model, QuadraticTerms, hessian
 from pdcs_formats.mof.constraints import Constraints, Scalar
@@ -46,8 +46,9 @@ def read_mof(source: Source) -> Model:
         names = [str(variable["name"]) for variable in document["variables"]]
         reader = Constraints(names)
     with _within("the objective"):
-        sense = ("min", "max", "feasibility").index(document["objective"]["sense"])
-        objectives = [Scalar()] if sense == 2 else reader.outputs(document["objective"]["function"])
+        if (sense := document["objective"]["sense"]) not in ("min", "max", "feasibility"):
+            raise FormatError(f"the sense must be min, max or feasibility, not {shown(str(sense))}")
+        objectives = [Scalar()] if sense == "feasibility" else reader.outputs(document["objective"]["function"])
         if len(objectives) != 1:
             raise FormatError("several objectives are not supported")
     with _within("the constraints"):
@@ -67,7 +68,7 @@ def read_mof(source: Source) -> Model:
         columns=reader.columns(),
         constant=objectives[0].constant,
         Q=hessian(first, second, curvatures, len(names)),
-        maximize=sense == 1,
+        maximize=sense == "max",
         name=str(document.get("name", "")),
         row_names=row_names if any(row_names) else None,
         column_names=names,

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,9 @@ def read_solution(path: str | os.PathLike[str], model: Model) -> Solution:
 
 
 def _require_version(version: Any) -> None:
-    if not isinstance(version, int) or version > FORMAT_VERSION:
+    if not isinstance(version, int | float):
+        raise FormatError(f"format_version must be a number, not {shown(str(version))}")
+    if version > FORMAT_VERSION:
         raise FormatError(f"solution format {version!r} needs a newer pdcs")
 
 
@@ -46,7 +49,9 @@ def _read_text(source: Source, model: Model) -> Solution:
     start = next(source.text(), b"").lstrip()
     if start.startswith(b"{"):
         return _read_json(source)
-    if start.lstrip(b'"').lower().startswith(b"name") and b"dual" in start.splitlines()[0].lower():
+    if {b"name", b"value"} <= {
+        cell.strip(b'" \r') for cell in re.split(rb"[,;\t]", re.split(rb"[\r\n]", start.lower())[0])
+    }:
         return _read_csv(source)
     lines = Lines(source, b"" if start.startswith(b"Model status") else b"#")
     with lines.located():

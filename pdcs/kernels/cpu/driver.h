@@ -44,36 +44,46 @@ public:
 #endif
 };
 
-// Cheaper than OpenMP's barrier for stages of a few microseconds. It yields when cores are shared.
+using Clock = std::chrono::steady_clock;
+
+// Cheaper than OpenMP's barrier for stages of a few microseconds. On a busy machine, yielding gives the core away
+// for a whole time slice, so a thread yields only once it has waited for longer than it worked.
 class SpinBarrier {
     alignas(64) std::atomic<long long> arrivals{0};
 
 public:
-    // `target` is each thread's own count of the arrivals that release it.
-    void wait(long long& target, int threads) {
+    struct Ticket {  // each thread's own
+        long long target = 0;  // the count of arrivals that releases it
+        Clock::time_point released = Clock::now();
+    };
+
+    void wait(Ticket& ticket, int threads) {
         if (threads == 1) return;
-        target += threads;
+        ticket.target += threads;
         arrivals.fetch_add(1, std::memory_order_acq_rel);
-        for (long long spins = 0; arrivals.load(std::memory_order_acquire) < target; ++spins) {
-            if (spins > 400) std::this_thread::yield();
+        Clock::time_point patience;
+        for (long long spins = 0; arrivals.load(std::memory_order_acquire) < ticket.target; ++spins) {
+            if (spins == 400) patience = Clock::now() + (Clock::now() - ticket.released);
+            if (spins > 400 && Clock::now() > patience) std::this_thread::yield();
 #if defined(__x86_64__)
             _mm_pause();
 #endif
         }
+        ticket.released = Clock::now();
     }
 };
 
 // Returns the repetitions done: all, or at least one if `seconds` run out first.
 inline long long run_program(const Instruction* program, long long length, long long repeats, int wanted_threads,
                              double seconds) {
-    using Clock = std::chrono::steady_clock;
     const Clock::time_point started = Clock::now();
     SpinBarrier barrier;
     alignas(64) std::atomic<long long> limit{repeats};
 
     const auto work = [&](int thread, int threads) {
         const FlushDenormals flush;
-        long long target = 0, next_poll = 0;
+        SpinBarrier::Ticket ticket;
+        long long next_poll = 0;
         for (long long repeat = 0; repeat < limit.load(std::memory_order_relaxed); ++repeat) {
             if (thread == 0 && repeat >= next_poll && repeats > 1) {
                 const double elapsed = std::chrono::duration<double>(Clock::now() - started).count();
@@ -86,7 +96,7 @@ inline long long run_program(const Instruction* program, long long length, long 
                 const long long first = (chunks * thread + threads - 1) / threads;
                 const long long end = (chunks * (thread + 1) + threads - 1) / threads;
                 if (first < end) program[k].function(program[k].words, first, end);
-                if (program[k].ends_stage) barrier.wait(target, threads);
+                if (program[k].ends_stage) barrier.wait(ticket, threads);
             }
         }
     };
