@@ -47,7 +47,7 @@ def _draw_logs(figure: Figure, paths: Sequence[Path], by_time: bool) -> list[Any
         columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         along, restarts = columns["seconds" if by_time else "iteration"], np.diff(columns["restarts"], prepend=0) > 0
         for panel, key in zip(panels, errors, strict=True):
-            values = np.maximum(columns[key], 1e-16)
+            values = np.where(columns[key] > 0, np.maximum(columns[key], 1e-16), np.nan)  # 0 has no logarithm
             (line,) = panel.plot(along, values, linewidth=1.2)
             panel.plot(along[restarts], values[restarts], "o", markersize=3, color=line.get_color())
         handles.append(line)

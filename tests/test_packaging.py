@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import pytest
 from support.places import ROOT, SAMPLES
@@ -20,9 +21,9 @@ def test_sdist_to_wheel_to_command(tmp_path):
     run(sys.executable, "-m", "venv", "--without-pip", "env")
     run(sys.executable, "-m", "pip", "--python", "env", "install", "--no-deps", *tmp_path.glob("dist/*.whl"))
     (site,) = tmp_path.glob("env/lib/*/site-packages")
-    (site / "dependencies.pth").write_text(
-        sysconfig.get_path("purelib")
-    )  # a plain path, so the editable install stays out
+    dependencies = Path(sysconfig.get_path("purelib"))
+    (site / "dependencies.pth").write_text(str(dependencies))  # a plain path, so the editable install stays out
+    (site / "nvidia").symlink_to(dependencies / "nvidia")  # NVRTC is looked for in site-packages only
     outside = {"env": {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}}
     assert str(site) in run("env/bin/python", "-c", "import pdcs_formats; print(pdcs_formats.__file__)", **outside)
     result = json.loads(run("env/bin/pdcs", "solve", SAMPLES / "max_entropy.cbf", "--json", **outside))

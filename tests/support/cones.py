@@ -97,7 +97,7 @@ def project_second_order(v, scale):
     if np.linalg.norm(u / d) <= -t:
         return 0 * v
     # The height h solves |d u / (h + (h - t) d^2)| = 1.
-    low = max(t, 0) + 1e-300
+    low = max(t, 0) + 1e-100 * np.linalg.norm(v)
     height = brentq(
         lambda h: np.linalg.norm(d * u / (h + (h - t) * d * d)) - 1, low, 1e3 * np.linalg.norm(v), xtol=1e-300
     )
