@@ -96,6 +96,11 @@ class Checkpoint:
         return {f"working_{number}": array for number, array in enumerate(arrays)}
 
     @staticmethod
+    def _part_arrays(loop: Loop) -> dict[str, DeviceArray]:
+        arrays = loop.engine.working_set.guesses if loop.engine.working_set else []
+        return {f"part_{number}": array for number, array in enumerate(arrays)}
+
+    @staticmethod
     def _host_arrays(loop: Loop) -> dict[str, Floats]:
         arrays = [loop.engine.controls, *([loop.anderson.gram] if loop.anderson else [])]
         arrays += loop.rescaling.lasting_arrays if loop.rescaling else []
@@ -117,9 +122,13 @@ class Checkpoint:
         header |= {"settings": self._settings, "solver": self._solver(loop), "state": asdict(loop.state)}
         x, y = presolved.restore(*engine.unload(engine.best))
         host = {"header": np.array(json.dumps(header)), "x": x, "y": y, **self._host_arrays(loop)}
+        if engine.working_set:
+            host["held"] = engine.working_set.held
         try:
             with replacing(self._path) as draft, zipfile.ZipFile(draft, "w") as archive:
-                for name, array in (host | self._arrays(loop)).items():  # one at a time, as they may be huge
+                for name, array in (
+                    host | self._arrays(loop) | self._part_arrays(loop)
+                ).items():  # one at a time, as they may be huge
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                         np.save(file, array if name in host else engine.space.device.download(array))
         except OSError as error:
@@ -135,7 +144,9 @@ class Checkpoint:
             return False
         try:
             with np.load(self._path) as archive:
-                for name, array in self._arrays(loop).items():
+                if loop.screening and "held" in archive:
+                    loop.screening.hold(archive["held"])
+                for name, array in (self._arrays(loop) | self._part_arrays(loop)).items():
                     loop.engine.space.device.assign(array, archive[name])
                 for name, array in self._host_arrays(loop).items():
                     array[:] = archive[name]

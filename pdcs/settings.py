@@ -95,6 +95,9 @@ class Settings:
     use_adaptive_scaling: bool = _option(
         True, bool, "Rescale again at restarts, by how far each coordinate moves.", needs="use_preconditioner"
     )
+    use_screening: bool = _option(
+        True, bool, "Leave resting variables and slack rows out of the steps.", needs="use_adaptive_scaling"
+    )
     use_adaptive_step_size_weight: bool = _option(False, bool, "Find each step size by a line search.")
     use_anchor: bool = _option(False, bool, "Pull steps toward the last restart (Halpern), under either method.")
     use_adaptive_reflection: bool = _option(False, bool, "Set the reflection from the error, in place of 0.9.")
@@ -186,6 +189,10 @@ class Settings:
         return self.use_adaptive_scaling and self.use_preconditioner and self.use_adaptive_restart
 
     @property
+    def _screens(self) -> bool:
+        return self.use_screening and self._rescales and self._fuses_steps and self._restarts_on_fixed_point
+
+    @property
     def _accelerates(self) -> bool:
         return self.anderson_memory > 0 and self._fuses_steps and self._restarts_on_fixed_point
 
@@ -198,6 +205,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "presolve": False,
         "cone_scaling": "coordinate",
         "use_adaptive_scaling": False,
+        "use_screening": False,
         "use_adaptive_step_size_weight": True,
         "use_anchor": True,
         "use_adaptive_reflection": True,

@@ -12,10 +12,12 @@ from pdcs.arrays import Floats, dot, largest
 from pdcs.backends.cpu import CpuDevice
 from pdcs.backends.engine import Engine
 from pdcs.backends.launch import Device
+from pdcs.backends.working_set import WorkingSet
 from pdcs.backends.workspace import Workspace
+from pdcs.presolve.reduction import in_quadratic
 from pdcs.problem import Form
 from pdcs.projection import ConeProjection
-from pdcs.scaling import equilibrate
+from pdcs.scaling import Scaling, equilibrate
 
 Finding = tuple[str, bool, str]  # what was tested, whether it passed, and the figure
 _AGREEMENT = 1e-6  # projections end their searches at about 1e-7
@@ -66,6 +68,17 @@ def _problem_for_every_kernel() -> Form:
     return Problem(**data, row_cones=cones, lower=-1, upper=1)._form
 
 
+def _steps_on_a_part(engine: Engine, form: Form, scaling: Scaling) -> Floats:
+    may_rest = np.concatenate([form.columns.is_linear & ~in_quadratic(form), form.rows.is_linear])
+    held = np.concatenate([np.ones(len(form.c)), np.zeros(len(form.rows))])
+    held[~may_rest | (np.arange(len(held)) % 3 > 0)] = np.nan
+    part, steps = WorkingSet(engine.stepper, form, scaling, held), 0
+    while steps < 5:
+        steps += part.iterate(steps, 5 - steps, 1.0, ends_at_check=True)
+    points = [engine.space.device.download(point.z) for point in engine.form_candidates()]
+    return np.concatenate([*points, part.own_move(engine.anchor.z)])
+
+
 def exercise_kernels(form: Form, device: Device) -> Iterator[tuple[str, Floats]]:
     """Each operation of the engine, with what it leaves."""
     random, scaling = np.random.default_rng(1), equilibrate(form, "auto")
@@ -85,6 +98,8 @@ def exercise_kernels(form: Form, device: Device) -> Iterator[tuple[str, Floats]]
         yield f"{preset}: duality gap", np.array([engine.gap_along(last, 0.5)[1]])
         anderson.extrapolate()
         yield f"{preset}: acceleration", anderson.gram.ravel()
+        if preset == "default":
+            yield "steps on a working set", _steps_on_a_part(engine, form, scaling)
 
 
 def compare_kernels(open_device: Callable[[], Device], form: Form | None = None) -> Iterator[Finding]:

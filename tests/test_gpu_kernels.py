@@ -23,7 +23,7 @@ real_cupy = pytest.importorskip("cupy")
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_90", "sm_120"])
 def test_nvrtc_compiles_every_kernel_without_spills(architecture):
     cubin, kernels = compile_kernels(architecture)
-    assert cubin.startswith(b"\x7fELF") and len(kernels) == 25
+    assert cubin.startswith(b"\x7fELF") and len(kernels) == 26
     assert [name for name, usage in kernels.items() if usage["spilled"]] == []
 
 

@@ -29,4 +29,4 @@ def test_sdist_to_wheel_to_command(tmp_path):
     result = json.loads(run("env/bin/pdcs", "solve", SAMPLES / "max_entropy.cbf", "--json", **outside))
     assert result["objective"] == pytest.approx(1.0397208, abs=1e-4)
     if sys.platform == "linux":
-        assert "compiled 25 kernels" in run("env/bin/pdcs", "doctor", "--compile", "sm_90", **outside)
+        assert "compiled 26 kernels" in run("env/bin/pdcs", "doctor", "--compile", "sm_90", **outside)

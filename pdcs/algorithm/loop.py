@@ -7,6 +7,7 @@ from typing import Protocol
 from pdcs.algorithm.acceleration import Anderson, affordable_memory
 from pdcs.algorithm.rescaling import Rescaling
 from pdcs.algorithm.restarts import Restarts
+from pdcs.algorithm.screening import Screening
 from pdcs.algorithm.state import Candidate, State
 from pdcs.algorithm.step_size import SAFETY, movement
 from pdcs.algorithm.termination import Outcome, Termination
@@ -18,6 +19,7 @@ from pdcs.verdict import Errors, Judge
 
 _PROBES_PER_CHECK = 4  # at most: two candidates, the accelerated point, and one under a new weight
 _ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
+_SMALL_PART = 0.15  # with steps this much cheaper, checks would take most of the time
 _EARLY_SPACING = 20
 _NEARLY_OPTIMAL = 30.0  # from this many tolerances, every candidate is measured
 
@@ -38,6 +40,9 @@ class Loop:
         self.termination = Termination(engine, presolved, judge, settings, state)
         self.rescaling = Rescaling(engine, presolved.form, state) if settings._rescales else None
         self._restarts = Restarts(engine, settings, state, self.rescaling)
+        self.screening: Screening | None = None
+        if self.rescaling and settings._screens:
+            self.screening = Screening(engine, presolved.form, state, self.rescaling)
         memory = affordable_memory(settings.anderson_memory, engine.space.length) if settings._accelerates else 0
         self.anderson = Anderson(engine, memory, state) if memory else None
 
@@ -61,6 +66,8 @@ class Loop:
             if outcome := self._conclusion(candidates):
                 return outcome
             self._restart_or_continue(candidates)
+            if self.screening:
+                self.screening.review()
             self._begin_run_of_steps()
             report(errors)
 
@@ -68,6 +75,8 @@ class Loop:
         steps, spacing = self.state.steps, self._settings.check_freq
         while self.rescaling and spacing > _EARLY_SPACING and steps < 4 * spacing:  # the first rescalings gain most
             spacing //= 2
+        if (part := self.engine.working_set) and part.share < _SMALL_PART and steps >= 2 * self._settings.check_freq:
+            spacing *= 2
         frequencies = (spacing, *self._restarts.frequencies.values())
         self.state.next_check = min(steps - steps % each + each for each in frequencies)
         if self.anderson:
@@ -98,6 +107,8 @@ class Loop:
             return candidates
         for candidate in candidates:
             self._restarts.probe(candidate)
+            if self.screening and candidate.move and candidate.point is self.engine.last:
+                self.screening.watch(candidate.move)
         self._guard_step(candidates[0])
         if self.anderson and (point := self.anderson.extrapolate()):
             accelerated = Candidate(point)

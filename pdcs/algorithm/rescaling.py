@@ -10,13 +10,14 @@ import math
 import numpy as np
 
 from pdcs.algorithm.state import State
-from pdcs.algorithm.step_size import fixed_step, spectral_norm
+from pdcs.algorithm.step_size import SAFETY, fixed_step, spectral_norm
 from pdcs.arrays import Floats, fold_magnitudes
 from pdcs.backends.engine import Engine
 from pdcs.problem import Form
-from pdcs.scaling import SharedFactors
+from pdcs.scaling import Scaling, SharedFactors
 
 _SPACING = 30, 0.1  # steps, and the share of all steps, between two rescalings
+_SPACING_ON_RAY = 2000, 0.5
 _FLOOR = 0.1  # of a distance, against the mean of those that are not zero
 _AT_REST = 0.003  # the distance of a coordinate that has not moved at all
 _ROUNDING = 1e-12  # of the largest move
@@ -49,6 +50,7 @@ class _Side:
         if 0 < mean < math.inf:
             sizes = np.where(moves, np.minimum(sizes / mean + _FLOOR, _CEILING), _AT_REST)
             self.distances[:] = sizes if is_first else (1 - _MEMORY) * sizes + _MEMORY * self.distances
+            self.shared.level(self.distances)
 
 
 class Rescaling:
@@ -64,15 +66,22 @@ class Rescaling:
 
     def apply(self) -> None:
         self._engine.space.rescale(self._rows.scale, self._columns.scale)
+        if self._engine.working_set:
+            self._engine.working_set.rescale(self._rows.scale, self._columns.scale)
+
+    @property
+    def scaling(self) -> Scaling:
+        return Scaling(self._rows.scale, self._columns.scale, self._engine.space.first_scaling.cone_mode)
 
     def mark_start(self) -> None:
         self._columns.mark[:], self._rows.mark[:] = self._engine.unload(self._engine.anchor.z)
 
     @property
     def is_due(self) -> bool:
-        """Not while the iterates settle on a ray, which depends on the scale."""
+        """Seldom while the iterates settle on a ray, which depends on the scale."""
         last = self._state.rescaled_at
-        return not self._state.sees_ray and self._state.steps >= last + max(_SPACING[0], _SPACING[1] * last)
+        least, share = _SPACING_ON_RAY if self._state.sees_ray else _SPACING
+        return self._state.steps >= last + max(least, share * last)
 
     def rescale(self) -> float:
         """At a restart. Returns the step that the new scale allows."""
@@ -84,4 +93,6 @@ class Rescaling:
         row_sums, column_sums = fold_magnitudes(self._matrix, "sum", b, a)
         rows.scale[:], columns.scale[:] = b / rows.shared.divisors(row_sums), a / columns.shared.divisors(column_sums)
         self.apply()
+        if engine.step <= SAFETY and not is_first:  # the norm was at its bound of 1, where it tends to stay
+            return SAFETY
         return fixed_step(spectral_norm(engine, is_at_most_one=True))

@@ -26,6 +26,7 @@ class State:
     rough_ray_at: int = 0
     sees_ray: bool = False
     rescaled_at: int = 0
+    caution: float = 1.0  # widens the margin of screening after wrong guesses
     history: int = 0  # moves given to Anderson acceleration since it was cleared
 
 

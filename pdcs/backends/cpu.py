@@ -24,6 +24,7 @@ TUNING = Tuning(
     longest_segment=8192,
     huge_cone=8192,
     quick_work=2e7,
+    host_slowness=1,
     avoids_gathers=True,
 )
 
@@ -94,6 +95,9 @@ class CpuDevice:
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
         self._kernels = instruction_sets()[chosen_instruction_set()]
+
+    def for_work(self, work: int) -> "CpuDevice":
+        return CpuDevice(max(1, min(self.threads, work // _WORK_PER_THREAD)))
 
     def zeros(self, length: int) -> Any:
         return aligned_zeros(length)

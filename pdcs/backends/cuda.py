@@ -27,6 +27,7 @@ TUNING = Tuning(
     longest_segment=4096,
     huge_cone=16384,
     quick_work=1e9,
+    host_slowness=40,  # from the bandwidths; not measured
     avoids_gathers=False,
 )
 _MOST_NODES = 8192  # of one graph
@@ -76,6 +77,9 @@ class CudaDevice:
             raise MemoryError(f"{self._need()} ({first_line(error)})") from None
         except RuntimeError as error:
             raise DeviceFaultError(f"{self.name} failed: {first_line(error)}") from None
+
+    def for_work(self, work: int) -> "CudaDevice":
+        return self
 
     def zeros(self, length: int) -> DeviceArray:
         with self._current():

@@ -7,7 +7,8 @@ import numpy as np
 
 from pdcs.arrays import Floats
 from pdcs.backends.launch import DeviceArray, Launch, Stages, together
-from pdcs.backends.side import Side
+from pdcs.backends.stepper import Stepper
+from pdcs.backends.working_set import WorkingSet
 from pdcs.backends.workspace import (
     EPOCH_STEPS,
     MEAN_WEIGHT,
@@ -23,7 +24,6 @@ from pdcs.backends.workspace import (
 from pdcs.settings import Settings
 
 FIXED_REFLECTION = 0.9
-_STRIDE = 5  # the mean samples one fused step in so many; odd, as reflected steps alternate
 
 
 class Measures(NamedTuple):
@@ -71,6 +71,8 @@ class Engine:
         )
         self._sum, self.best = space.device.zeros(space.length), space.device.zeros(space.length)
         self.extrapolated = space.device.zeros(space.columns.length)  # of no use between steps
+        self.stepper = Stepper(space, self.current.z, self.last.z, self._sum, self.extrapolated, self.current.curvature)
+        self.working_set: WorkingSet | None = None
         self._data_norms = space.device.upload(np.array(data_norms))
         self._mean_factor = space.slot("mean factor", 1)
         self._measures = space.slot("columns", 9), space.slot("rows", 5)
@@ -94,48 +96,9 @@ class Engine:
 
     def iterate(self, first: int, steps: int, seconds: float, ends_at_check: bool) -> int:
         """Takes up to `steps` steps after step `first`, fewer if the time runs out, and returns how many."""
-        space = self.space
         if not self._settings._fuses_steps:
-            return space.run("searched step", self._searched_step, steps, seconds)
-        if space.has_quick_steps and first % _STRIDE == 0 and steps >= _STRIDE:
-            done = space.run("stride", self._stride, steps // _STRIDE, seconds)
-            self.controls[MEAN_WEIGHT] += done
-            return done * _STRIDE
-        if (plain := min(_STRIDE - 1 - first % _STRIDE, steps - ends_at_check)) > 0:
-            return space.run("step", self._fused_step, plain, seconds)
-        self.controls[MEAN_WEIGHT] += 1
-        return space.run("sampled step", lambda: self._fused_step(is_sampled=True))
-
-    def _stride(self) -> Stages:
-        return self._fused_step() * (_STRIDE - 1) + self._fused_step(is_sampled=True)
-
-    def _fused_step(self, is_sampled: bool = False) -> Stages:
-        """A sampled step keeps its zhat, and adds it to the mean."""
-        space, n = self.space, self.space.columns.length
-
-        def half(kernel: str, side: Side, matrix: Any, source: DeviceArray, part: slice, **more: Any) -> Stages:
-            is_primal, hat = side is space.columns, self.last.z[part]
-            relaxation = {"point": self.current.z[part], "reflection": space.controls[REFLECTION]}
-            relaxation["sum"] = self._sum[part] if is_sampled else None
-            relaxation["extrapolated"] = self.extrapolated if is_primal else None
-            fused = {"product": matrix.product(source), "sides": side.sides, "relaxation": relaxation, "hat": hat}
-            fused |= {
-                "step": space.controls[TAU if is_primal else SIGMA],
-                "keep_from": 0 if is_sampled else side.box_end,
-            }
-            return [[Launch(kernel, matrix.chunks, {"fused": fused, **more})], *side.projector.stages(hat, relaxation)]
-
-        gradient, before = space.cost, space.transpose.long_rows(self.current.y)
-        if space.quadratic:
-            gradient = self.current.curvature
-            before = together(before, space.quadratic.multiply(self.current.x, gradient, offset=space.cost))
-        objective = {"cost": gradient, "damping": space.damping}
-        return [
-            *before,
-            *half("PrimalStep", space.columns, space.transpose, self.current.y, slice(0, n), **objective),
-            *space.matrix.long_rows(self.extrapolated),
-            *half("DualStep", space.rows, space.matrix, self.extrapolated, slice(n, None)),
-        ]
+            return self.space.run("searched step", self._searched_step, steps, seconds)
+        return (self.working_set or self.stepper).iterate(first, steps, seconds, ends_at_check)
 
     def _searched_step(self) -> Stages:
         """Lines 4 to 7 of the note's Algorithm 1, for one trial of the line search."""

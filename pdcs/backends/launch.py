@@ -54,6 +54,7 @@ class Tuning:
     longest_segment: int
     huge_cone: int  # longer cones are shared between teams
     quick_work: float  # in nonzeros; a step with less takes some hundredths of a second at most
+    host_slowness: float  # the time of set-up on the host over that of steps here; 1 on the CPU
     avoids_gathers: bool  # whether loading consecutive or shared columns at once is faster
 
 
@@ -62,6 +63,9 @@ class Device(Protocol):
 
     name: str
     tuning: Tuning
+
+    def for_work(self, work: int) -> "Device":
+        """The device as it suits a smaller problem. Arrays and scalars are shared."""
 
     def zeros(self, length: int) -> DeviceArray: ...
 

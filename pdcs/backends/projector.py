@@ -20,6 +20,7 @@ from pdcs.backends.layout import Blocks, Layout
 from pdcs.cones import EXPONENTIAL_KINDS, POWER_KINDS, QUADRATIC_KINDS, ConeTable, Kind, triangle_side
 
 WARM_PASSES, COLD_PASSES = 4, 40  # of Newton's method on a huge cone, inside the iteration and outside it
+_ROUNDING = 1e-13  # of a shape that is meant to be 1
 _MOST_HUGE_CONES = 16  # with more, a team each fills the device
 
 
@@ -50,7 +51,9 @@ class Shapes:
         """`may_change` has the cones whose coordinates a later scale may treat differently."""
         self._device, self._layout, cones = device, layout, layout.cones
         scale = np.ones(len(layout.positions)) if scale is None else scale
-        self._is_shaped = cones.per_cone(np.logical_or, cone_shapes(cones, scale) != 1) | cones.is_kind(*POWER_KINDS)
+        self._is_shaped = cones.per_cone(np.logical_or, abs(cone_shapes(cones, scale) - 1) > _ROUNDING) | cones.is_kind(
+            *POWER_KINDS
+        )
         self._is_shaped |= False if may_change is None else may_change
         self._array = device.zeros(layout.length) if self._is_shaped.any() else None
         self.rescale(scale)
@@ -77,6 +80,11 @@ class Projector:
         self._library_range: Integers | None = None
         for blocks in layout.wide:
             (self._add_large_blocks if blocks.kind == Kind.SEMIDEFINITE else self._add_wide)(blocks)
+
+    def adopt_roots(self, other: "Projector") -> None:
+        """Of huge cones, whose few passes in a step rely on a warm start."""
+        for (own, _), (theirs, _) in zip(self._huge, other._huge, strict=True):
+            self._device.assign(own["cones"]["guesses"], self._device.download(theirs["cones"]["guesses"]))
 
     def stages(self, point: DeviceArray, relaxation: dict[str, Any] | None = None) -> Stages:
         """Projects `point` in place. With a relaxation, that finishes a step of the fused iteration."""

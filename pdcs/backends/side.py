@@ -1,5 +1,6 @@
 """One side of the working problem on the device: the variables x, or the rows with their multipliers y."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,17 @@ class Side:
         self.everywhere = even_chunks(0, self.length, device.tuning)
         self.over_cones = even_chunks(self.box_end, self.length, device.tuning)
         self.projector = Projector(device, layout, shapes, scale)
+
+    @cached_property
+    def residual_projectors(self) -> dict[bool, Projector]:
+        """By whether the residual is in the problem's own units."""
+        device, layout = self._device, self.axis.layout
         unscaled = Shapes(device, layout, None)
-        self.residual_projectors = {True: Projector(device, layout, unscaled), False: Projector(device, layout, shapes)}
-        self.cone_residual = device.zeros(self.length if len(domain.cones) else SLICE)
+        return {True: Projector(device, layout, unscaled), False: Projector(device, layout, self._shapes)}
+
+    @cached_property
+    def cone_residual(self) -> DeviceArray:
+        return self._device.zeros(self.length if len(self.axis.layout.cones) else SLICE)
 
     def rescale(self, scale: Floats) -> None:
         self._device.assign(self.scale, self.axis.layout.spread(scale, gap=1.0))

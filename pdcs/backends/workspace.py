@@ -41,11 +41,15 @@ class Point:
         self.all = space.device.zeros(2 * (n + m) + (n if space.quadratic else 0))
         self.z, self.x, self.y = self.all[: n + m], self.all[:n], self.all[n : n + m]
         self.pull, self.activity = self.all[n + m : 2 * n + m], self.all[2 * n + m : 2 * (n + m)]  # G'y and Gx
+        self.images = self.all[n + m : 2 * (n + m)]
         self.curvature = self.all[2 * (n + m) :] if space.quadratic else None  # Qx
 
 
 class Workspace:
-    def __init__(self, device: Device, form: Form, scaling: Scaling, may_rescale: bool = False) -> None:
+    def __init__(
+        self, device: Device, form: Form, scaling: Scaling, may_rescale: bool = False, whole: "Workspace | None" = None
+    ) -> None:
+        """A part of a `whole` problem shares its controls, and has no slots of its own."""
         self.device, self.first_scaling = device, scaling
         column_axis, row_axis = (
             Axis(Layout(cones, lengths), lengths)
@@ -76,11 +80,12 @@ class Workspace:
             self.quadratic, self.damping = SlicedMatrix(device, form.Q, axis, axis), device.zeros(n)
             self._majorant = _diagonal_majorant(form.Q)
         self.rescale(scaling.rows, scaling.columns)
-        self._scalars = Slot(*device.scalars(_SCALAR_COUNT))
-        self._slots: dict[Hashable, Slot] = {}
-        self._used_scalars = 0
         self._programs: dict[Hashable, Any] = {}
-        self.controls = self.slot("controls", 8)
+        if whole is None:
+            self._scalars = Slot(*device.scalars(_SCALAR_COUNT))
+            self._slots: dict[Hashable, Slot] = {}
+            self._used_scalars = 0
+        self.controls: Slot = whole.controls if whole else self.slot("controls", 8)
 
     def rescale(self, rows: Floats, columns: Floats) -> None:
         """Points and their products stay valid, as the scale only sets the steps."""

@@ -12,4 +12,4 @@
     X(Reduce) X(SumSegments) X(Multiply) X(PrimalStep) X(DualStep) X(PrimalTrial) X(DualTrial) X(Confine)     \
     X(ConeSlack) X(MeasureColumns) X(MeasureRows) X(GapGain) X(Combine) X(Difference) X(Remember)             \
     X(DecideStep) X(ProjectSecondOrder) X(ProjectWideSecondOrder) X(ProjectHugeSecondOrder)                   \
-    X(ProjectExponential) X(ProjectPower) X(ProjectSemidefinite) X(Relax)
+    X(ProjectExponential) X(ProjectPower) X(ProjectSemidefinite) X(Relax) X(Copy)

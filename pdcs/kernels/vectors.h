@@ -23,6 +23,22 @@ PDCS_FN void run(const Combine& a, const Team& team, const Chunk& chunk) {
     }
 }
 
+// output[places[k]] = factor * source[picks[k]]. A null factor is 1, and null picks are 0, 1, ...
+PDCS_ARGUMENTS Copy {
+    const double* source;
+    const Index* picks;
+    const double* factor;
+    const Index* places;
+    double* output;
+};
+
+template <class Team>
+PDCS_FN void run(const Copy& a, const Team& team, const Chunk& chunk) {
+    const double factor = a.factor ? *a.factor : 1.0;
+    for (Index k = chunk.begin + team.rank(); k < chunk.end; k += team.size())
+        a.output[a.places[k]] = factor * a.source[a.picks ? a.picks[k] : k];
+}
+
 // Results: |(end - start) / scale|^2 and (end - start)'(end_image - start_image). A null vector is zero.
 PDCS_ARGUMENTS Difference {
     const double* scale;
