@@ -160,6 +160,17 @@ class ConeTable:
     def dual(self) -> "ConeTable":
         return replace(self, kinds=_DUAL_KINDS[self.kinds].astype(np.int64))
 
+    def zeroed_with(self, zeroed: Flags) -> Flags:
+        """The coordinates that vanish with these, in a vector that stays in the cones. Semidefinite ones are spared."""
+        inside, owners, ranks = zeroed[self.members], self.owners, self.ranks
+        is_exponential = self.is_kind(*EXPONENTIAL_KINDS)[owners]
+        is_head = np.where(is_exponential, ranks == 2, ranks < self.head_counts[owners])
+        needs_heads = np.where(is_exponential, ranks == (self.kinds == Kind.EXPONENTIAL)[owners], ~is_head)
+        inside |= needs_heads & self.per_cone(np.logical_or, inside & is_head)[owners]
+        zeroed = zeroed.copy()
+        zeroed[self.members] = inside & (self.kinds != Kind.SEMIDEFINITE)[owners]
+        return zeroed
+
     def validate(self, length: int, name: str) -> None:
         """Checks everything but that members are distinct."""
         if len(self.kinds) != len(self.sizes) or ((self.kinds < 0) | (self.kinds >= len(Kind))).any():

@@ -190,7 +190,8 @@ class Judge:
 
         x1 >= 1, x2 >= 1000 x1, ... has a ray that fades along the chain, and is wrong only by its last, tiny entry.
         """
-        own, other = (self.form.rows, self.form.columns)[:: -1 if side else 1]
+        form = self.form
+        cones, other = (form.columns.cones, form.rows) if side else (form.rows.cones.dual(), form.columns)
 
         def term_sizes(vector: Floats, of_side: int) -> Floats:
             return fold_magnitudes(self.form.G, "sum", *(vector, None)[:: -1 if of_side else 1])[1 - of_side]
@@ -200,7 +201,8 @@ class Judge:
             if proof.error > LOOSEST_CERTIFICATE:
                 break
             uncancelled = other.is_linear & (proof.violations > _CANCELLED * term_sizes(proof.ray, side))
-            dropped = own.is_linear & (proof.ray != 0) & (term_sizes(uncancelled.astype(float), 1 - side) > 0)
+            dropped = term_sizes(uncancelled.astype(float), 1 - side) > 0
+            dropped = cones.zeroed_with(dropped) & (proof.ray != 0)
             if not dropped.any():
                 break
             proof = measure(np.where(dropped, 0.0, proof.ray))

@@ -78,7 +78,23 @@ def test_conic_programs(seed):
     assert max(Judge(presolved.form).assess(*presolved.reduce(result.x, result.y)).errors.relative) < 1e-4
 
 
-def test_these_problems_use_every_reduction():
+@pytest.mark.parametrize("seed", range(6))
+def test_rotated_cones_written_as_plain_ones(seed):
+    cones = [Cone("nonnegative", 8), Cone("rotated", 4, 5)]
+    data, value = with_solution(seed, cones, density=0.25)
+    turn = np.eye(len(data["h"]))
+    for head in range(8, len(turn), 4):
+        turn[head : head + 2, head : head + 2] = np.array([[1, 1], [1, -1]]) / 2**0.5
+    plain = [cones[0], Cone("second_order", 4, 5)]
+    problem = pdcs.Problem(**data | {"G": turn @ data["G"].toarray(), "h": turn @ data["h"], "row_cones": plain})
+    result, presolved = pdcs.solve(problem, tol=1e-8, max_iter=300_000), presolve(problem._form)
+    assert presolved.has_rotated_cones
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=1e-4))
+    assert_in_cones(result.y, plain, 1e-5, dual=True)
+    assert max(Judge(presolved.form).assess(*presolved.reduce(result.x, result.y)).errors.relative) < 1e-5
+
+
+def test_the_sparse_problems_use_every_other_reduction():
     datas = [*map(reducible_program, range(10)), *(sparse_conic_program(seed)[0] for seed in range(10))]
     used = Counter(type(each).__name__ for data in datas for each in presolve(pdcs.Problem(**data)._form).reductions)
     assert len(used) == 6 and min(used.values()) >= 3

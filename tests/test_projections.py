@@ -76,3 +76,14 @@ def test_projection_has_its_defining_property(cone, is_scaled, device):
 @pytest.mark.parametrize("kind", ["second_order", "rotated"])
 def test_one_huge_cone_across_threads(kind, is_scaled, device):
     check_projection(Cone(kind, 20_001), 5, is_scaled, device)
+
+
+def test_a_short_rotated_cone_keeps_its_shape_under_its_factors():
+    random = np.random.default_rng(0)
+    table = Problem(c=np.zeros(800), variable_cones=[Cone("rotated", 4, 200)])._form.columns.cones
+    least = 10.0 ** random.uniform(-8, 8, 800) * (random.random(800) < 0.6)
+    SharedFactors(table, "auto").level(factors := least.copy())
+    a, b, u, v = factors.reshape(-1, 4).T
+    assert (factors > 0).all() and (factors >= least * (1 - 1e-14)).all()
+    assert a * b == pytest.approx(u * u, rel=1e-14, abs=0)
+    assert (u == v).all() and (a > 1e6 * b).any()

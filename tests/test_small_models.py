@@ -82,3 +82,22 @@ def test_a_growing_chain_is_neither_infeasible_nor_unbounded(factor, length):
     ):
         assert pdcs.solve(problem, presolve=False, max_iter=25_000).status in ("optimal", "max_iter")
         assert pdcs.solve(problem, max_iter=25_000).objective == pytest.approx(factor ** (length - 1), rel=1e-4)
+
+
+def test_a_distant_exponential_is_not_infeasible():
+    """min t with exp(x) <= t and x >= 20."""
+    cone = {"G": [[1, 0], [0, 0], [0, 1]], "h": [0, -1, 0], "row_cones": [Cone("exponential", 3)]}
+    result = pdcs.solve(pdcs.Problem(c=[0, 1], lower=[20, -inf], **cone), max_iter=150_000)
+    assert result.status in ("optimal", "max_iter")
+
+
+def square_over(least):
+    """min t with |(t - 1, 2x)| <= t + 1 and x >= least."""
+    cone = {"G": [[0, 1], [0, 1], [2, 0]], "h": [-1, 1, 0], "row_cones": [Cone("second_order", 3)]}
+    return pdcs.Problem(c=[0, 1], lower=[least, -inf], **cone)
+
+
+def test_a_large_square_as_modelling_tools_write_it():
+    result = pdcs.solve(square_over(1e3), max_iter=100_000)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1e6, rel=1e-4))
+    assert pdcs.solve(square_over(1e6), max_iter=300_000).status in ("optimal", "max_iter")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from pdcs.algorithm.state import Candidate, State
 from pdcs.backends.engine import Engine, Measures
@@ -35,6 +36,10 @@ class Termination:
             state,
         )
         self._shift = presolved.form.constant - judge.form.constant
+
+    @cached_property
+    def _working_judge(self) -> Judge:
+        return Judge(self._presolved.form)
 
     def errors(self, candidate: Candidate) -> Errors:
         """Estimates of the errors on the original problem. The best point so far is kept."""
@@ -123,8 +128,13 @@ class Termination:
             self._state.sees_ray |= CLEARLY * size < objective and violation <= _NEAR_RAY * objective
             if not (CLEARLY * size < objective < math.inf and violation <= _RAY_MARGIN * low * objective):
                 continue
-            x, y = self._presolved.restore(*self._engine.unload(ray.z), is_ray=True)
+            working_x, working_y = self._engine.unload(ray.z)
+            x, y = self._presolved.restore(working_x, working_y, is_ray=True)
             proof = self._judge.infeasibility_proof(y) if side == "primal" else self._judge.unboundedness_proof(x)
+            if proof.error <= low and side == "primal" and self._presolved.has_rotated_cones:
+                # Only the rotated form shows a ray that leans on one of a cone's two heads.
+                if self._working_judge.infeasibility_proof(working_y).error > low:
+                    continue
             if proof.error <= low and (proof.error <= _SURE_RAY or self._has_persisted()):
                 return Outcome(Status(f"{side}_infeasible_{'high' if proof.error <= high else 'low'}_acc"), proof=proof)
         return None

@@ -7,6 +7,7 @@ from pdcs.arrays import Floats
 from pdcs.presolve.columns import fix_columns
 from pdcs.presolve.cones import cones_to_rows, cones_to_variables
 from pdcs.presolve.reduction import Reduction, Rule
+from pdcs.presolve.rotation import Rotation, rotate_cones
 from pdcs.presolve.rows import drop_rows, force_rows
 from pdcs.presolve.substitution import substitute
 from pdcs.problem import Form
@@ -19,6 +20,10 @@ _WORTH_A_ROUND = 0.01  # the share of rows and columns that the last round must 
 class Presolved:
     form: Form
     reductions: list[Reduction] = field(default_factory=list)
+
+    @property
+    def has_rotated_cones(self) -> bool:
+        return any(isinstance(reduction, Rotation) for reduction in self.reductions)
 
     def apply(self, rule: Rule) -> None:
         if reduced := rule(self.form):
@@ -48,7 +53,7 @@ def presolve(form: Form, should_stop: Callable[[], bool] = lambda: False) -> Pre
                 presolved.apply(rule)
         if sum(presolved.form.G.shape) >= (1 - _WORTH_A_ROUND) * size:
             break
-    for rule in (drop_rows, fix_columns, cones_to_variables):
+    for rule in (drop_rows, fix_columns, rotate_cones, cones_to_variables):
         if not should_stop():
             presolved.apply(rule)
     return presolved
