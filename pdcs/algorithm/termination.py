@@ -131,10 +131,10 @@ class Termination:
             working_x, working_y = self._engine.unload(ray.z)
             x, y = self._presolved.restore(working_x, working_y, is_ray=True)
             proof = self._judge.infeasibility_proof(y) if side == "primal" else self._judge.unboundedness_proof(x)
-            if proof.error <= low and side == "primal" and self._presolved.has_rotated_cones:
+            holds = proof.error <= low
+            if holds and side == "primal" and self._presolved.has_rotated_cones:
                 # Only the rotated form shows a ray that leans on one of a cone's two heads.
-                if self._working_judge.infeasibility_proof(working_y).error > low:
-                    continue
-            if proof.error <= low and (proof.error <= _SURE_RAY or self._has_persisted()):
+                holds = self._working_judge.infeasibility_proof(working_y).error <= low
+            if holds and (proof.error <= _SURE_RAY or self._has_persisted()):
                 return Outcome(Status(f"{side}_infeasible_{'high' if proof.error <= high else 'low'}_acc"), proof=proof)
         return None
