@@ -1,5 +1,6 @@
 """pdcs as a CVXPY solver: `problem.solve(solver=PDCS(), tol=1e-6)`."""
 
+from functools import wraps
 from itertools import groupby
 from typing import Any
 
@@ -9,6 +10,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
+from cvxpy.utilities.solver_context import SolverInfo
 
 from pdcs import __version__
 from pdcs.arrays import Floats, dot
@@ -20,6 +22,27 @@ from pdcs.solver import solve
 from pdcs.status import Status
 
 __all__ = ["PDCS"]
+_NAME = "PDCS_PY"  # CVXPY reserves PDCS for the Julia solver
+
+
+def _refuse_derived_bounds() -> None:
+    """CVXPY adds bounds on its own auxiliary variables for a solver that takes bounds, and 1.9.4 gets some wrong.
+
+    It bounds pos(1 - multiply(labels, A @ x)) to exactly 1 if x is free, which changes the problem. It has no switch
+    for those alone, so this sets its flag, for our solver only. The user's own bounds still arrive as bounds.
+    """
+    initialise = SolverInfo.__init__
+
+    @wraps(initialise)
+    def without_them(self: Any, *arguments: Any, **keywords: Any) -> None:
+        initialise(self, *arguments, **keywords)
+        if getattr(self, "solver_name", None) == _NAME:
+            self.solver_supports_bounds = False
+
+    SolverInfo.__init__ = without_them
+
+
+_refuse_derived_bounds()
 
 
 def _cones(dims: Any) -> list[Cone]:
@@ -52,7 +75,7 @@ class PDCS(ConicSolver):  # type: ignore[misc]
         self._options = options
 
     def name(self) -> str:
-        return "PDCS_PY"  # CVXPY reserves PDCS for the Julia solver
+        return _NAME
 
     def import_solver(self) -> None:
         """There is nothing more to import."""

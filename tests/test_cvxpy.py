@@ -55,3 +55,11 @@ def test_general_power_cone():
     x, z, weights = cp.Variable(3), cp.Variable(), np.array([0.2, 0.3, 0.5])
     problem = cp.Problem(cp.Maximize(z), [cp.sum(x) == 1, cp.PowConeND(x, z, weights)])
     assert problem.solve(solver=PDCS()) == pytest.approx(np.prod(weights**weights), abs=1e-5)
+
+
+def test_hinge_loss_gets_no_bounds_from_cvxpy():
+    """Two points at +-1 are separated by w = 1, with no loss. Bounds on the hinge terms would give 2."""
+    w = cp.Variable(2)
+    loss = cp.sum(cp.pos(1 - cp.multiply(np.array([1.0, -1.0]), np.array([[1.0, 0.0], [-1.0, 0.0]]) @ w)))
+    problem = cp.Problem(cp.Minimize(loss + 0.1 * cp.norm1(w)))
+    assert problem.solve(solver=PDCS()) == pytest.approx(0.1, abs=1e-5)
