@@ -48,7 +48,12 @@ def ranges(starts: Integers, sizes: Integers) -> Integers:
 
 def first_of_each(groups: Integers, ranking: Any) -> Integers:
     """For each distinct group, the index of its entry that ranks lowest."""
-    order = np.lexsort((ranking, groups))
+    if len(groups) and (groups[1:] >= groups[:-1]).all():  # the usual case needs no sort
+        is_start = np.diff(groups, prepend=groups[0] - 1) > 0
+        lowest = np.minimum.reduceat(ranking, np.flatnonzero(is_start))[np.cumsum(is_start) - 1]
+        order = np.flatnonzero(~(ranking > lowest))
+    else:
+        order = np.lexsort((ranking, groups))
     is_first = np.ones(len(order), bool)
     is_first[1:] = groups[order][1:] != groups[order][:-1]
     return order[is_first]

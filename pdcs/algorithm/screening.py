@@ -39,6 +39,7 @@ class Screening:
         self._may_rest = form.columns.is_linear & ~in_quadratic(form), form.rows.is_linear
         self._lengths = engine.space.columns.axis.lengths, row_lengths(form.G)
         self._work, self._is_restless = step_work(form), False
+        self._least_work = self._work_of(~np.concatenate(self._may_rest))
 
     def watch(self, move: Move) -> None:
         """Right after the probe of the last zhat, with its move."""
@@ -88,7 +89,7 @@ class Screening:
     def _resting(self, work_now: float) -> Floats | None:
         """The values to hold, as `WorkingSet` takes them, if that would pay."""
         engine, form = self._engine, self._form
-        if not self._pays(work_now, self._work_of(~np.concatenate(self._may_rest))):
+        if not self._pays(work_now, self._least_work):
             return None
         x, y = engine.unload(engine.last.z)
         at_lower, at_upper = (self._may_rest[0] & (x == bound) for bound in (form.columns.lower, form.columns.upper))

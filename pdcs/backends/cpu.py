@@ -64,7 +64,7 @@ def aligned_zeros(length: int, dtype: Any = np.float64) -> Any:
     """Starts on a cache line, so that no vector load straddles two."""
     size = np.dtype(dtype).itemsize
     buffer = np.zeros(length + 64 // size, dtype)
-    return buffer[-buffer.ctypes.data % 64 // size :][:length]
+    return buffer[-_native.buffer_address(buffer) % 64 // size :][:length]
 
 
 @cache
@@ -116,7 +116,7 @@ class CpuDevice:
         array[:] = values
 
     def address(self, array: Any) -> int:
-        return int(array.ctypes.data)
+        return _native.buffer_address(array)
 
     def scalars(self, length: int) -> tuple[Floats, Floats]:
         shared = self.zeros(length)

@@ -142,23 +142,32 @@ def argument_structs() -> dict[str, dict[str, str]]:
     }
 
 
+@cache
+def _fields(struct: str) -> dict[str, Any]:
+    """Each field's kind: None for a number, a dtype for a pointer, or an inner struct's name."""
+    return {
+        name: None if kind == "Index" else np.dtype(_ELEMENT_TYPES[kind[:-1]]) if kind.endswith("*") else kind
+        for name, kind in argument_structs()[struct].items()
+    }
+
+
 def _pack(struct: str, values: Mapping[str, Any], device: Device, words: list[int]) -> None:
     """A field that is left out is zero or null."""
-    fields = argument_structs()[struct]
-    if unknown := values.keys() - fields.keys():
-        raise TypeError(f"{struct} has no field {unknown}")
+    fields = _fields(struct)
+    if not values.keys() <= fields.keys():
+        raise TypeError(f"{struct} has no field {values.keys() - fields.keys()}")
     for name, kind in fields.items():
         value = values.get(name)
-        if kind == "Index":
-            words.append(int(value or 0))
-        elif not kind.endswith("*"):
+        if type(kind) is str:
             _pack(kind, value or {}, device, words)
         elif value is None:
             words.append(0)
-        elif value.dtype == _ELEMENT_TYPES[kind[:-1]] and value.flags.c_contiguous:
+        elif kind is None:
+            words.append(int(value))
+        elif value.dtype == kind and value.flags.c_contiguous:
             words.append(device.address(value))
         else:
-            raise TypeError(f"{struct}.{name} needs a contiguous {kind}, not {value.dtype}")
+            raise TypeError(f"{struct}.{name} needs a contiguous array of {kind}, not of {value.dtype}")
 
 
 def pack_launch(launch: Launch, device: Device) -> tuple[DeviceArray, DeviceArray]:

@@ -104,6 +104,13 @@ NB_MODULE(_native, module) {
         },
         Unlocked());
     module.def("capsule_address", [](nb::capsule capsule) { return reinterpret_cast<uintptr_t>(capsule.data()); });
+    module.def("buffer_address", [](nb::handle array) {  // many times faster than NumPy's ctypes.data
+        Py_buffer view;
+        if (PyObject_GetBuffer(array.ptr(), &view, PyBUF_SIMPLE) != 0) throw nb::python_error();
+        const auto address = reinterpret_cast<uintptr_t>(view.buf);
+        PyBuffer_Release(&view);
+        return address;
+    });
     define_exact(module, "fold_magnitudes", fold<int32_t>);
     define_exact(module, "fold_magnitudes", fold<int64_t>);
     define_exact(module, "range_over_box", range<int32_t>);
