@@ -3,6 +3,7 @@ import pytest
 from numpy import inf
 
 import pdcs
+import pdcs_formats
 from pdcs_formats import FormatError, read
 
 BASE = "NAME t\nROWS\n N cost\n {row} r\nCOLUMNS\n{columns}RHS\n b r 4\n{rest}ENDATA\n"
@@ -147,3 +148,13 @@ def test_what_is_not_convex_is_refused(section, mps, cli):
     mps(section)
     ran = cli("solve", "t.mps")
     assert ran.code == 65 and "convex" in ran.err and "t.mps" in ran.err
+
+
+def test_names_that_share_their_last_eight_bytes_stay_apart(tmp_path):
+    names = ["12345678", "a12345678", "b12345678", "2345678", *(f"{'r' * (k % 12)}{k}" for k in range(500))]
+    lines = ["NAME", "ROWS", " N cost", *(f" L {name}" for name in names), "COLUMNS"]
+    lines += [f" {name} {name} {number + 1}" for number, name in enumerate(names)]
+    (path := tmp_path / "names.mps").write_text("\n".join([*lines, "ENDATA", ""]))
+    model = pdcs_formats.read(path)
+    assert model.row_names == model.column_names == names
+    assert (model.A.toarray() == np.diag(np.arange(len(names)) + 1)).all()

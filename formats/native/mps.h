@@ -125,11 +125,13 @@ private:
                "a column, then one or two pairs of row and value");
         expect(column >= 0 || !words.at[0].empty(), "a column's name");
         const bool continues = column >= 0 && (words.at[0].empty() || columns[column] == words.at[0]);
+        if (!continues) columns.prefetch(words.at[0]);
+        for (int k = 1; k < words.count; k += 2) rows.prefetch(words.at[k]);
+        for (int k = 2; k < words.count; k += 2) records.values.push_back(finite_number(words.at[k]));
         if (!continues) column = columns.insert(words.at[0]);
         if (!continues || runs.empty()) runs.insert(runs.end(), {column, 0, integer});
         for (int k = 1; k < words.count; k += 2) {
             records.integers.push_back(known(rows, words.at[k], "row"));
-            records.values.push_back(finite_number(words.at[k + 1]));
             ++runs[runs.size() - 2];
         }
     }
