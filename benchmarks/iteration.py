@@ -60,11 +60,11 @@ def _products(matrix: Any, device: str) -> float:
 
 
 def _iteration(problem: pdcs.Problem, **options: Any) -> tuple[float, float]:
-    """Its seconds, and the bytes that its kernels must move."""
+    """Its seconds, and the bytes that its kernels must move. Without screening, which would skip some of them."""
     records: list[pdcs.Progress] = []
     run = Run(
         problem,
-        pdcs.Settings(tol=1e-300, max_iter=_ITERATIONS, **options),
+        pdcs.Settings(tol=1e-300, max_iter=_ITERATIONS, use_screening=False, **options),
         Observer(records.append, print, lambda _: None),
     )
     run.solve()
