@@ -124,11 +124,10 @@ class Checkpoint:
         host = {"header": np.array(json.dumps(header)), "x": x, "y": y, **self._host_arrays(loop)}
         if engine.working_set:
             host["held"] = engine.working_set.held
+        arrays = host | self._arrays(loop) | self._part_arrays(loop)
         try:
             with replacing(self._path) as draft, zipfile.ZipFile(draft, "w") as archive:
-                for name, array in (
-                    host | self._arrays(loop) | self._part_arrays(loop)
-                ).items():  # one at a time, as they may be huge
+                for name, array in arrays.items():  # one at a time, as they may be huge
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                         np.save(file, array if name in host else engine.space.device.download(array))
         except OSError as error:

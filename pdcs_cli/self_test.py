@@ -12,9 +12,8 @@ from pdcs.arrays import Floats, dot, largest
 from pdcs.backends.cpu import CpuDevice
 from pdcs.backends.engine import Engine
 from pdcs.backends.launch import Device
-from pdcs.backends.working_set import WorkingSet
+from pdcs.backends.working_set import WorkingSet, may_be_held
 from pdcs.backends.workspace import Workspace
-from pdcs.presolve.reduction import in_quadratic
 from pdcs.problem import Form
 from pdcs.projection import ConeProjection
 from pdcs.scaling import Scaling, equilibrate
@@ -69,7 +68,7 @@ def _problem_for_every_kernel() -> Form:
 
 
 def _steps_on_a_part(engine: Engine, form: Form, scaling: Scaling) -> Floats:
-    may_rest = np.concatenate([form.columns.is_linear & ~in_quadratic(form), form.rows.is_linear])
+    may_rest = np.concatenate(may_be_held(form))
     held = np.concatenate([np.ones(len(form.c)), np.zeros(len(form.rows))])
     held[~may_rest | (np.arange(len(held)) % 3 > 0)] = np.nan
     part, steps = WorkingSet(engine.stepper, form, scaling, held), 0

@@ -3,7 +3,6 @@ import pytest
 from numpy import inf
 
 import pdcs
-import pdcs_formats
 from pdcs_formats import FormatError, read
 
 BASE = "NAME t\nROWS\n N cost\n {row} r\nCOLUMNS\n{columns}RHS\n b r 4\n{rest}ENDATA\n"
@@ -155,6 +154,6 @@ def test_names_that_share_their_last_eight_bytes_stay_apart(tmp_path):
     lines = ["NAME", "ROWS", " N cost", *(f" L {name}" for name in names), "COLUMNS"]
     lines += [f" {name} {name} {number + 1}" for number, name in enumerate(names)]
     (path := tmp_path / "names.mps").write_text("\n".join([*lines, "ENDATA", ""]))
-    model = pdcs_formats.read(path)
+    model = read(path)
     assert model.row_names == model.column_names == names
     assert (model.A.toarray() == np.diag(np.arange(len(names)) + 1)).all()

@@ -28,6 +28,10 @@ def holds(monkeypatch):
     return counts
 
 
+def mixed(seed):
+    return with_solution(seed, [*LINEAR, Cone("nonnegative", 60), *EVERY_CONE], EVERY_CONE[:3], 80, 0.2)
+
+
 def covering(rows=40, columns=1500):
     random = np.random.default_rng(0)
     matrix = sp.random_array((rows, columns), density=0.1, rng=random, format="csr")
@@ -49,7 +53,7 @@ def stop_after(iterations):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_known_optimum_with_cones_and_both_bounds(seed, holds):
-    data, value = with_solution(seed, [*LINEAR, Cone("nonnegative", 60), *EVERY_CONE], EVERY_CONE[:3], 80, 0.2)
+    data, value = mixed(seed)
     result = pdcs.solve(pdcs.Problem(**data), presolve=False)
     assert max(holds) > 10
     assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-4, abs=1e-4))
@@ -100,7 +104,7 @@ def test_it_starts_unasked_and_threads_do_not_matter():
 
 
 def test_a_resumed_run_ends_as_an_unbroken_one(holds, tmp_path):
-    data = with_solution(0, [*LINEAR, Cone("nonnegative", 60), *EVERY_CONE], EVERY_CONE[:3], 80, 0.2)[0]
+    data = mixed(0)[0]
     problem, path = pdcs.Problem(**data), tmp_path / "state"
     unbroken = pdcs.solve(problem, tol=1e-9)
     assert pdcs.solve(problem, tol=1e-9, checkpoint=path, callback=stop_after(400)).status == "interrupted"

@@ -13,8 +13,7 @@ from pdcs.algorithm.step_size import movement
 from pdcs.arrays import Flags, Floats, row_lengths
 from pdcs.backends.choice import step_work
 from pdcs.backends.engine import Engine, Move
-from pdcs.backends.working_set import WorkingSet
-from pdcs.presolve.reduction import in_quadratic
+from pdcs.backends.working_set import WorkingSet, may_be_held
 from pdcs.problem import Form
 
 _MARGIN = 15.0  # a reduced cost or a slack must be this many times its doubt
@@ -36,7 +35,7 @@ def _doubt(change: Floats, scale: Floats) -> Floats:
 class Screening:
     def __init__(self, engine: Engine, form: Form, state: State, rescaling: Rescaling) -> None:
         self._engine, self._form, self._state, self._rescaling = engine, form, state, rescaling
-        self._may_rest = form.columns.is_linear & ~in_quadratic(form), form.rows.is_linear
+        self._may_rest = may_be_held(form)
         self._lengths = engine.space.columns.axis.lengths, row_lengths(form.G)
         self._work, self._is_restless = step_work(form), False
         self._least_work = self._work_of(~np.concatenate(self._may_rest))
@@ -55,10 +54,7 @@ class Screening:
             return
         caution = self._state.caution * (_CAUTION[0] if self._is_restless else _CAUTION[1])
         self._state.caution = min(max(caution, 1.0), 1e100)
-        current = self._engine.working_set
-        keeps = current is not None and not self._is_restless
-        held = self._resting(self._work_of(np.isnan(current.held)) if current and keeps else self._work)
-        del current  # so that its memory is free for the next one
+        held = self._resting(self._work_to_beat())
         if held is not None or self._is_restless:
             self.hold(held)
             self._state.history = 0
@@ -69,6 +65,11 @@ class Screening:
         if held is not None:
             with suppress(MemoryError):  # the whole problem's steps need no more room
                 engine.working_set = WorkingSet(engine.stepper, self._form, self._rescaling.scaling, held)
+
+    def _work_to_beat(self) -> float:
+        """That of the set in use, or of the whole problem if the set must go anyway."""
+        current = self._engine.working_set
+        return self._work_of(np.isnan(current.held)) if current and not self._is_restless else self._work
 
     def _work_of(self, moves: Flags) -> float:
         """An estimate, as if rows and columns were chosen independently."""
@@ -81,9 +82,8 @@ class Screening:
 
     def _pays(self, work_now: float, work: float) -> bool:
         share = _LARGEST_SHARE if self._form.G.nnz < _HUGE_MATRIX else _HUGE_SHARE
-        cost = (
-            _SET_UP[0] + _SET_UP[1] * self._work + _SET_UP[2] * work
-        ) * self._engine.space.device.tuning.host_slowness
+        fixed, of_whole, of_part = _SET_UP
+        cost = (fixed + of_whole * self._work + of_part * work) * self._engine.space.device.tuning.host_slowness
         return work <= share * self._work and (work_now - work) * max(_LIFE[0] * self._state.steps, _LIFE[1]) > cost
 
     def _resting(self, work_now: float) -> Floats | None:

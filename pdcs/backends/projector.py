@@ -51,9 +51,8 @@ class Shapes:
         """`may_change` has the cones whose coordinates a later scale may treat differently."""
         self._device, self._layout, cones = device, layout, layout.cones
         scale = np.ones(len(layout.positions)) if scale is None else scale
-        self._is_shaped = cones.per_cone(np.logical_or, abs(cone_shapes(cones, scale) - 1) > _ROUNDING) | cones.is_kind(
-            *POWER_KINDS
-        )
+        is_stretched = abs(cone_shapes(cones, scale) - 1) > _ROUNDING
+        self._is_shaped = cones.per_cone(np.logical_or, is_stretched) | cones.is_kind(*POWER_KINDS)
         self._is_shaped |= False if may_change is None else may_change
         self._array = device.zeros(layout.length) if self._is_shaped.any() else None
         self.rescale(scale)

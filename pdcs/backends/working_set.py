@@ -9,8 +9,14 @@ from pdcs.backends.choice import step_work
 from pdcs.backends.launch import DeviceArray, Launch, Stages, even_chunks, together
 from pdcs.backends.stepper import Stepper
 from pdcs.backends.workspace import MEAN_WEIGHT, Workspace
+from pdcs.presolve.reduction import in_quadratic, without_columns
 from pdcs.problem import Domain, Form
 from pdcs.scaling import Scaling
+
+
+def may_be_held(form: Form) -> tuple[Flags, Flags]:
+    """The variables and the rows that are in no cone, and not in Q."""
+    return form.columns.is_linear & ~in_quadratic(form), form.rows.is_linear
 
 
 def _part(form: Form, columns: Flags, rows: Flags, held_x: Floats) -> Form:
@@ -23,7 +29,7 @@ def _part(form: Form, columns: Flags, rows: Flags, held_x: Floats) -> Form:
         matrix = matrix[:, columns] if rows.all() else matrix[:, columns][rows]
     else:
         matrix = matrix[rows] if columns.all() else matrix[rows][:, columns]
-    quadratic = None if form.Q is None else form.Q[columns][:, columns]
+    quadratic = without_columns(form.Q, columns)
     return Form(form.c[columns], matrix, sides.subset(rows), form.columns.subset(columns), 0.0, quadratic)
 
 
@@ -48,7 +54,8 @@ class WorkingSet:
         space.columns.projector.adopt_roots(whole.space.columns.projector)
         space.rows.projector.adopt_roots(whole.space.rows.projector)
         z, hat, total = (device.zeros(space.length) for _ in range(3))
-        self._own = Stepper(space, z, hat, total, *(device.zeros(space.columns.length) for _ in range(2)))
+        gradient = device.zeros(space.columns.length) if space.quadratic else None
+        self._own = Stepper(space, z, hat, total, device.zeros(space.columns.length), gradient)
 
         in_whole, is_nonzero = _positions(whole.space), ~moves & (held != 0)
         self._in_whole, self._in_part = device.upload(in_whole[moves]), device.upload(_positions(space))
