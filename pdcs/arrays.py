@@ -1,9 +1,7 @@
 """Array types, and small operations that several modules need."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,33 +13,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a scipy.sparse.csr_array, unless said otherwise
-T = TypeVar("T")
 
 _PIECE = 1 << 14  # doubles; a few temporaries of this length fit the second cache
-
-
-class InParts(ABC):
-    """Stands for a sparse matrix whose entries lie with other processes: see ranks/matrix.py."""
-
-    @abstractmethod
-    def combined(self, how: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        """The "sum", "largest" or "smallest" of the arrays that a function gives for each part."""
-
-    @abstractmethod
-    def stacked(self, blocks: list[Any]) -> "InParts":
-        """As `stack_rows`."""
-
-
-def adds_over_parts(function: Callable[..., T]) -> Callable[..., T]:
-    """For a function of a matrix whose results add up over disjoint sets of its entries."""
-
-    @wraps(function)
-    def on_any(matrix: Sparse, *arguments: Any) -> Any:
-        if isinstance(matrix, InParts):
-            return matrix.combined("sum", on_any, *arguments)
-        return function(matrix, *arguments)
-
-    return on_any
 
 
 def largest(values: Floats) -> float:
@@ -106,17 +79,13 @@ def selection(columns: Integers, width: int) -> Sparse:
 
 
 def stack_rows(blocks: list[Sparse]) -> Sparse:
-    if len(blocks) == 1:
-        return blocks[0]
-    in_parts = [block for block in blocks if isinstance(block, InParts)]
-    return in_parts[0].stacked(blocks) if in_parts else sp.vstack(blocks, format="csr")
+    return blocks[0] if len(blocks) == 1 else sp.vstack(blocks, format="csr")
 
 
 def row_lengths(matrix: Sparse) -> Integers:
     return np.asarray(np.diff(matrix.indptr), np.int64)
 
 
-@adds_over_parts
 def column_lengths(matrix: Sparse) -> Integers:
     lengths = np.zeros(matrix.shape[1], np.int64)
     _native.count_columns(matrix.indptr, matrix.indices, matrix.data, lengths)
@@ -125,9 +94,6 @@ def column_lengths(matrix: Sparse) -> Integers:
 
 def extreme_magnitudes(matrix: Sparse, how: str) -> tuple[Floats, Floats]:
     """The "largest" or "smallest" |a_ij| of each row, and that of each column."""
-    if isinstance(matrix, InParts):
-        return tuple(matrix.combined(how, extreme_magnitudes, how))
-
     is_largest = how == "largest"
     of_row, of_column = (np.full(count, 0.0 if is_largest else np.inf) for count in matrix.shape)
     _native.extreme_magnitudes(
@@ -136,7 +102,6 @@ def extreme_magnitudes(matrix: Sparse, how: str) -> tuple[Floats, Floats]:
     return of_row, of_column
 
 
-@adds_over_parts
 def term_sizes(matrix: Sparse, vector: Floats, transposed: bool = False, /) -> Floats:
     """|A| |x|, or |A|' |y|"""
     sizes, vector = np.zeros(matrix.shape[transposed]), np.ascontiguousarray(vector)

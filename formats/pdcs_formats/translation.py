@@ -4,6 +4,8 @@ Nothing is reordered. What the standard form cannot say in place gets extra rows
 a cone over variables that have bounds or another cone, and the cone of each quadratic row.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +69,8 @@ class Translation:
 
         columns, matrix = Domain(bounds.lower, bounds.upper, kept), stack_rows(blocks)
         self.as_written = StandardForm(model.c, matrix, rows, columns, model.constant, quadratic)
+        self.extra_rows = len(rows) - len(model.rows)
+        self.nonzeros: int = model.A.nnz  # the model's own
 
     def _convex_objective(self) -> Sparse | None:
         if self.model.Q is None or not self.model.Q.nnz:
@@ -80,9 +84,19 @@ class Translation:
         restated = {*model.quadratic_rows.rows.tolist(), *(each.row for each in model.indicators)}
         return problem_of(self.as_written, model.maximize, len(model.rows), sorted(restated))
 
-    @property
-    def extra_rows(self) -> int:
-        return len(self.as_written.rows) - len(self.model.rows)
+    def hand_over(self, in_blocks: Callable[[StandardForm], StandardForm]) -> None:
+        """Gives the problem to ranks, which have read the entries that the model's A lacks.
+
+        The model keeps only what the answer needs: its sizes, names and cones.
+        """
+        model, problem = self.model, self.problem
+        extra_nonzeros = self.as_written.G.nnz
+        del self.as_written
+        problem._form = in_blocks(problem._form)
+        self.nonzeros = problem._form.nonzeros - extra_nonzeros
+
+        model.rows, model.columns = _without_numbers(model.rows), _without_numbers(model.columns)
+        model.c, model.Q = model.columns.lower, None
 
     def model_duals(self, y: Floats, slack: Floats) -> Floats:
         """One multiplier for each of the model's rows, from the problem's."""
@@ -98,11 +112,15 @@ class Translation:
 
     def model_reduced_costs(self, reduced: Floats, y: Floats) -> Floats:
         """c - A'y includes the duals of the variables' cones, also of those that became rows."""
+        if not len(self._lifted):
+            return reduced
         lifted = y[len(self.model.rows) :][: len(self._lifted.members)]
         return reduced + np.bincount(self._lifted.members, lifted, len(reduced))
 
     def model_activity(self, x: Floats, activity: Floats) -> Floats:
         terms, count = self.model.quadratic_rows, len(self.model.rows)
+        if not terms:
+            return activity[:count]
         products = terms.values * x[terms.first] * x[terms.second]
         return activity[:count] + np.bincount(terms.rows, products, count)
 
@@ -120,6 +138,12 @@ class Translation:
             return f"the cone on {model.label('column', column)}"
         cone = self._row_cones[np.searchsorted(self._row_cone_starts, index, "right") - 1]
         return model.label("row", cone.row)
+
+
+def _without_numbers(domain: Domain) -> Domain:
+    """Its sides take no memory, and its cones have nothing cached."""
+    unknown = np.broadcast_to(np.nan, len(domain))
+    return Domain(unknown, unknown, replace(domain.cones))
 
 
 def _relaxed_bounds(model: ModelData) -> Domain:

@@ -106,10 +106,11 @@ class Rays(Stopping):
 
         x, y = self._engine.unload(ray)
         if self.presolved.reductions:
-            proof = proof_against(Balanced(self.presolved.form), side, x, y, effort)
+            proof = proof_against(Balanced.of(self.presolved.form), side, x, y, effort)
             if not proof.holds(effort.tolerance):
                 return None
-            x, y = (0 * x, proof.ray) if side == "primal" else (proof.ray, 0 * y)
+            x, y = self.presolved.form.origin()
+            x, y = (x, proof.ray) if side == "primal" else (proof.ray, y)
 
         x, y = self.presolved.restore(x, y, is_ray=True)
         return ray_verdict(self.judge, side, x, y, self._settings, effort)

@@ -85,7 +85,7 @@ class Screening(Part):
 
     def resume(self, saved: Saved) -> None:
         super().resume(saved)
-        if all(saved.array(name) is not None for name in self._set.lasting_arrays()):
+        if all(map(saved.has, self._set.lasting_arrays())):
             saved.fill(self._set.lasting_arrays())
             with suppress(MemoryError):
                 self._set.resume()

@@ -10,6 +10,7 @@ from pdcs.arrays import Flags, Floats, Integers
 from pdcs.cones.kernel import Kernel, Projection
 from pdcs.cones.kind import Kind
 from pdcs.cones.segments import Segments
+from pdcs.sharing import ALONE, Sharing
 
 _BISECTIONS = 7  # of the logarithm of a backward error, which leaves it within a third
 _SEARCH_WORK = 10  # for a member whose projection needs a search with exp or log, in nonzeros
@@ -21,6 +22,7 @@ class Family(Segments, ABC):
 
     sizes: Integers
     weights: Floats
+    sharing: Sharing = ALONE  # unless this is a rank's part of one spanning cone
 
     kind: ClassVar[Kind]
     dual_kind: ClassVar[Kind]

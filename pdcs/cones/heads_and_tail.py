@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,11 @@ from pdcs.cones.family import Family
 class HeadsAndTail(Family):
     @cached_property
     def is_head(self) -> Flags:
-        return self.ranks < self.head_counts[self.owners]
+        """A guest's ghosts count as zeros in the tail."""
+        return self.ranks < self.head_counts[self.owners] * (not self.sharing.is_guest)
+
+    def per_cone(self, fold: np.ufunc, values: Any) -> Any:
+        return self.sharing.across(fold, super().per_cone(fold, values))
 
     @cached_property
     def powers(self) -> Floats:

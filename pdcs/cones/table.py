@@ -13,13 +13,14 @@ from pdcs.cones.family import Family
 from pdcs.cones.kind import Kind
 from pdcs.cones.segments import Segments
 from pdcs.errors import ProblemError
+from pdcs.sharing import ALONE, Sharing
 
 _DUAL_KINDS = np.array([FAMILIES[kind].dual_kind for kind in Kind], np.int64)
 _LARGEST_SIZE = 2**40  # beyond any memory; it keeps sums of sizes from overflowing
 
 
 class Group(NamedTuple):
-    """A table's cones of one kind."""
+    """A table's cones of one kind, or one that spans the ranks."""
 
     family: Family
     cones: Integers  # their numbers in the table
@@ -38,6 +39,7 @@ class ConeTable(Segments):
     sizes: Integers = field(default_factory=_no_integers)
     members: Integers = field(default_factory=_no_integers)
     weights: Floats = field(default_factory=lambda: np.zeros(0))
+    sharing: Sharing = ALONE  # of the vector's coordinates, if it is one rank's block
 
     @staticmethod
     def of(kinds: Any, sizes: Any, members: Any, weights: Any = None) -> "ConeTable":
@@ -57,13 +59,19 @@ class ConeTable(Segments):
 
     @cached_property
     def groups(self) -> list[Group]:
-        kinds = np.flatnonzero(np.bincount(self.kinds)).tolist()
-        groups = []
-        for kind in kinds:
-            cones = np.flatnonzero(self.kinds == kind)
-            own = self.subset(cones) if len(kinds) > 1 else self
-            groups.append(Group(FAMILIES[Kind(kind)](own.sizes, own.weights), cones, own.members))
+        """The spanning cones come first, so that every rank gets to them."""
+        kinds = self.kinds[: len(self) - len(self.sharing.spans)]
+        spanning = (np.array([cone]) for cone in range(len(kinds), len(self)))
+        groups = [self._group(cone, self.sharing) for cone in spanning]
+
+        for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+            groups.append(self._group(np.flatnonzero(kinds == kind), ALONE))
         return groups
+
+    def _group(self, cones: Integers, sharing: Sharing) -> Group:
+        own = self.subset(cones) if len(cones) < len(self) else self
+        family = FAMILIES[Kind(own.kinds[0])](own.sizes, own.weights, sharing)
+        return Group(family, cones, own.members)
 
     def by_family(self, of_cones: Callable[[Family], Any], dtype: type) -> Any:
         """Per cone, what its family says of it."""
@@ -86,6 +94,12 @@ class ConeTable(Segments):
         covered = np.zeros(length, bool)
         covered[self.members] = True
         return covered
+
+    def leaders(self, length: int) -> Integers:
+        """Per coordinate, the first member of its cone, or itself."""
+        leaders = np.arange(length, dtype=np.int32)
+        leaders[self.members] = self.members[self.starts[:-1]][self.owners]
+        return leaders
 
     def subset(self, chosen: Flags | Integers) -> "ConeTable":
         sizes = self.sizes[chosen]

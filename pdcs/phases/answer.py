@@ -6,25 +6,31 @@ from typing import Any
 import numpy as np
 
 from pdcs.arrays import finite_or_zero
-from pdcs.phases.starts import origin
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
+from pdcs.remote import as_whole, by_blocks
 from pdcs.result import Result
 from pdcs.status import Status
+from pdcs.verdict.certificates import Proof
 from pdcs.verdict.judge import Assessment
 from pdcs.verdict.outcome import Outcome
 
 _MEASURES = ("objective", "dual_objective", "primal_residual", "dual_residual", "gap")
+_IS_OF_ROWS = {"x": False, "reduced_costs": False, "y": True, "row_activity": True, "slack": True}
 
 
 def result_of(problem: Problem, outcome: Outcome, **facts_of_run: Any) -> Result:
+    form = problem._form
     if outcome.point:
-        answer = _of_point(problem._form, outcome.point, problem._sign)
+        answer = _of_point(form, outcome.point, problem._sign)
     else:
-        answer = _of_ray(problem._form, outcome)
+        answer = _of_ray(form, outcome.status, outcome.proof)
+
+    answer |= {name: as_whole(form, answer[name], is_rows) for name, is_rows in _IS_OF_ROWS.items()}
     return Result(status=outcome.status, solver=outcome.solver, **answer, **facts_of_run)
 
 
+@by_blocks
 def _of_point(form: StandardForm, point: Assessment, sign: float) -> dict[str, Any]:
     def signed(value: Any) -> Any:
         return sign * value + 0.0  # which turns -0.0 into 0.0
@@ -42,20 +48,21 @@ def _of_point(form: StandardForm, point: Assessment, sign: float) -> dict[str, A
     }
 
 
-def _of_ray(form: StandardForm, outcome: Outcome) -> dict[str, Any]:
+@by_blocks
+def _of_ray(form: StandardForm, status: Status, proof: Proof | None) -> dict[str, Any]:
     """Crossed bounds need no ray, and a lost device leaves no numbers at all."""
-    x, y = origin(form)
-    if outcome.status is Status.NUMERICAL_ERROR:
+    x, y = form.origin()
+    if status is Status.NUMERICAL_ERROR:
         x[:] = y[:] = math.nan
-    elif outcome.proof:
-        (x if outcome.status.is_dual_infeasible else y)[:] = outcome.proof.ray
+    elif proof:
+        (x if status.is_dual_infeasible else y)[:] = proof.ray
 
-    activity = form.G @ x
+    activity = form.activity(x)
     return {
         "x": x,
         "y": y,
         "row_activity": activity,
         "slack": activity.copy(),
-        "reduced_costs": 0.0 - form.G.T @ y,
+        "reduced_costs": 0.0 - form.dual_product(y),
         **dict.fromkeys(_MEASURES, math.nan),
     }

@@ -13,6 +13,7 @@ import numpy as np
 
 from pdcs.cones.semidefinite import Semidefinite
 from pdcs.problem.standard_form import StandardForm
+from pdcs.remote import by_blocks
 
 _LEAST_SIDE = 600  # less work than one such block takes some hundredths of a second
 _TIMED_SIDE = 300
@@ -34,10 +35,12 @@ def _seconds_per_cube() -> float:
     return _LARGE_SIDE_GAIN * min(seconds() for _ in range(3)) / _TIMED_SIDE**3
 
 
+@by_blocks
 def _decomposing_seconds(form: StandardForm, least_cubes: int = 0) -> float:
-    """For all the blocks, on the host."""
+    """For all the blocks, on the host; or for those of the rank that has the most."""
     blocks = (family for family in form.cone_families if isinstance(family, Semidefinite))
-    cubes = sum(float((each.sides**3).sum()) for each in blocks)
+    own = sum(float((each.sides**3).sum()) for each in blocks)
+    cubes = max(form.rows.sharing.everyone.gathered(own))
     return cubes * _seconds_per_cube() if cubes >= least_cubes else 0.0
 
 

@@ -62,9 +62,9 @@ class Reporter:
         self._stopwatches.append(loop.engine.stopwatch)
         self.device = loop.engine.device.name
 
-        matrix = loop.presolved.form.G
-        rows, columns = matrix.shape
-        sizes = f"{rows} rows, {columns} columns, {matrix.nnz} nonzeros"
+        working = loop.presolved.form
+        rows, columns = working.shape
+        sizes = f"{rows} rows, {columns} columns, {working.nonzeros} nonzeros"
         self._observer.detail(f"working problem: {sizes}")
 
     def set_up_ends(self) -> None:

@@ -18,9 +18,10 @@ from pdcs.phases.progress import Observer, Reporter
 from pdcs.phases.reuse import Kept
 from pdcs.phases.set_up import open_backend, set_first_step, set_up
 from pdcs.phases.stall import stall_of
-from pdcs.phases.starts import Start, WarmStart, cold_point, origin, warm_point
+from pdcs.phases.starts import Start, WarmStart, cold_point, warm_point
 from pdcs.problem.statement import Problem
 from pdcs.ranks.crew import Crew
+from pdcs.remote import as_held
 from pdcs.result import Result, Stall
 from pdcs.runtime.checkpoint import Checkpoint
 from pdcs.runtime.library_threads import library_threads_for
@@ -62,7 +63,7 @@ class Run:
     @np.errstate(all="ignore")  # overflow shows as a status
     def solve(self, warm_start: WarmStart = None) -> Result:
         start = warm_point(self._problem, warm_start) or self._kept.point
-        judge = Judge(self._problem._form)
+        judge = Judge.of(self._problem._form)
 
         if crossed_bound := judge.crossed_bound():
             outcome = Outcome(Status.PRIMAL_INFEASIBLE_HIGH_ACC)
@@ -88,7 +89,7 @@ class Run:
             return None
 
         settings = self._plan.settings
-        is_rule_slow = self._watch.reserve or judge.form.G.nnz > _SLOW_PASS
+        is_rule_slow = self._watch.reserve or judge.form.nonzeros > _SLOW_PASS
         if is_rule_slow and max(outcome.point.errors.in_tolerances(settings)) > 1:
             settings = replace(settings, use_row_check=False)
         return stall_of(self.loop, judge, outcome.point, settings)
@@ -106,12 +107,13 @@ class Run:
 
         checkpoint = None
         if settings.checkpoint:
-            checkpoint = Checkpoint(settings, judge.form, self._watch, notice)
+            checkpoint = Checkpoint(settings, self._problem._form, self._watch, notice)
             self._reporter.earlier = checkpoint.effort
 
         may_save_set_up = not self._kept.loop
         if checkpoint and checkpoint.point:
-            start, may_save_set_up = Start(*checkpoint.point), checkpoint.was_optimal
+            start = Start(*as_held(judge.form, *checkpoint.point))
+            may_save_set_up = checkpoint.was_optimal
         if start and may_save_set_up:
             point = judge.assess(*start)
             if judge.accepts(point, settings):
@@ -148,7 +150,7 @@ class Run:
         self._observer.detail("found a ray; searching for a feasible point")
         self.loop = None  # its memory is the search's
 
-        judge = Judge(without_objective(self._problem._form))
+        judge = Judge.of(without_objective(self._problem._form))
         try:
             outcome = self._iterate(judge, plan_of_search(self._plan, self._reporter.iterations))
         except (DeviceFaultError, MemoryError) as failure:
@@ -168,7 +170,7 @@ class Run:
             if self._reserve_time(judge, loop) and not is_under_way:
                 self._watch.poll()  # the start alone takes several decompositions
         except StoppedError as stop:  # nothing of a set-up that was cut short is saved
-            return Outcome(stop.status, judge.assess(*start or origin(judge.form)))
+            return Outcome(stop.status, judge.assess(*start or judge.form.origin()))
 
         self.loop = loop
         self._reporter.follow(loop)

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pdcs.algorithm.loop import Loop
 from pdcs.algorithm.primal_weight import initial_weight, note_initial_weight
 from pdcs.algorithm.step_size import fixed_step, line_search_start, spectral_norm
-from pdcs.arrays import InParts
 from pdcs.backends.devices.choice import open_device
 from pdcs.backends.interface import DataNorms, MakeBackend
 from pdcs.backends.operations.engine import Engine
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem.units import natural_units
+from pdcs.remote import Remote
 from pdcs.runtime.watch import Watch
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
@@ -31,7 +31,7 @@ def set_up(judge: Judge, plan: Plan, make_backend: MakeBackend, watch: Watch) ->
     """Raises `StoppedError` if the watch says so."""
     settings, original = plan.settings, judge.form
     presolved = Presolved(original)
-    if settings.presolve and isinstance(original.G, InParts):  # the other rules need all of G
+    if settings.presolve and isinstance(original, Remote):  # the other rules need all of G
         presolved = judge.balanced.mixing
     elif settings.presolve:
         presolved = presolve(original, watch.poll, is_lasting=plan.expects_updates)

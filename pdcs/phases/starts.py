@@ -4,13 +4,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pdcs.arrays import Floats, InParts, column_lengths
+from pdcs.arrays import Floats, column_lengths
 from pdcs.errors import ProblemError
 from pdcs.presolve.blocks import has_large_block
 from pdcs.presolve.faces import outward_multipliers, outward_variables
 from pdcs.problem.inputs import as_vector
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
+from pdcs.remote import as_held, by_blocks
 from pdcs.result import Result
 
 WarmStart: TypeAlias = Result | tuple[Any, Any] | None
@@ -39,25 +40,23 @@ def warm_point(problem: Problem, given: WarmStart) -> Start | None:
         return np.zeros(length) if vector is None else as_vector(vector, name, length)
 
     (x, y), (rows, columns) = given, problem.shape
-    return Start(checked(x, "the warm x", columns), problem._sign * checked(y, "the warm y", rows))
+    x, y = checked(x, "the warm x", columns), problem._sign * checked(y, "the warm y", rows)
+    return Start(*as_held(problem._form, x, y))
 
 
-def origin(form: StandardForm) -> Start:
-    return Start(np.zeros(len(form.c)), np.zeros(len(form.rows)))
-
-
+@by_blocks
 def cold_point(form: StandardForm, tolerance: float) -> Start:
     """The origin, but a variable in no row starts at its best bound, however far that is."""
-    start, box = origin(form), form.columns
-    if has_large_block(form) and not isinstance(form.G, InParts):  # it needs whole columns
+    start, box = Start(*form.origin()), form.columns
+    if has_large_block(form):
         reach = min(1 / tolerance, _FARTHEST)
         start = Start(reach * outward_variables(form), reach * outward_multipliers(form))
 
     falls = (form.c > 0) & (box.lower != 0) & (box.lower > -np.inf)
     rises = (form.c < 0) & (box.upper != 0) & (box.upper < np.inf)
 
-    if form.Q is None and (falls | rises).any():
-        is_alone = column_lengths(form.G) == 0
+    if form.Q is None and box.sharing.any(falls | rises):
+        is_alone = box.sharing.summed(column_lengths(form.G)) == 0
         np.copyto(start.x, box.lower, where=falls & is_alone)
         np.copyto(start.x, box.upper, where=rises & is_alone)
     return start

@@ -13,7 +13,7 @@ from pdcs.presolve.chordal import decompose_rows, decompose_variables
 from pdcs.presolve.coarsening import coarsen_chains
 from pdcs.presolve.columns import fix_columns
 from pdcs.presolve.cones import cones_to_rows, cones_to_variables
-from pdcs.presolve.faces import outward_multipliers, outward_variables
+from pdcs.presolve.faces import has_far_optimum, outward_multipliers
 from pdcs.presolve.mixing import mix_row_cones, mix_variable_cones
 from pdcs.presolve.reduction import Policy, Reduced, Reduction
 from pdcs.presolve.rows import drop_rows, force_rows
@@ -36,10 +36,7 @@ class Presolved:
 
     @cached_property
     def has_far_optimum(self) -> bool:
-        """Whether a block without interior sends a variable or a multiplier to infinity."""
-        form = self.form
-        directions = (outward(form) for outward in (outward_variables, outward_multipliers))
-        return has_large_block(form) and any(direction.any() for direction in directions)
+        return has_far_optimum(self.form)
 
     def apply(self, reduced: Reduced) -> bool:
         """Takes a rule's result, unless it has none or its numbers have overflowed."""
@@ -127,8 +124,9 @@ def _apply_in_rounds(presolved: Presolved, policy: Policy, poll: Callable[[], ob
 
 def _is_finite(form: StandardForm) -> bool:
     """A side may only be infinite where that leaves it open."""
-    return bool(
+    is_finite = (
         math.isfinite(form.constant + form.c.sum() + form.G.data.sum())
         and form.rows.lower.max(initial=0.0) < np.inf
         and form.rows.upper.min(initial=0.0) > -np.inf
     )
+    return not form.rows.sharing.any(not is_finite)

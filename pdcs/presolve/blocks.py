@@ -29,7 +29,8 @@ class Block:
 
 
 def has_large_block(form: StandardForm) -> bool:
-    return any(len(_large_blocks(domain.cones)) for domain in (form.rows, form.columns))
+    here = any(len(_large_blocks(domain.cones)) for domain in (form.rows, form.columns))
+    return form.rows.sharing.any(here)
 
 
 def _large_blocks(cones: ConeTable) -> Integers:

@@ -9,15 +9,25 @@ for the multiplier of an equality <F, X> = 0 on a block of variables.
 
 import numpy as np
 
-from pdcs.arrays import Flags, Floats, Integers, Sparse, largest, row_lengths
+from pdcs.arrays import Flags, Floats, Integers, Sparse, column_lengths, largest, row_lengths
 from pdcs.cones.kind import Kind
 from pdcs.cones.semidefinite import triangle_row_and_column
 from pdcs.cones.table import ConeTable
+from pdcs.presolve.blocks import has_large_block
 from pdcs.presolve.matrices import ROUNDING, submatrix
 from pdcs.presolve.reduction import plain_columns
 from pdcs.problem.standard_form import StandardForm
+from pdcs.remote import by_blocks
+from pdcs.sharing import Sharing
 
 _MOST_TESTED = 20  # each test is an eigendecomposition
+
+
+@by_blocks
+def has_far_optimum(form: StandardForm) -> bool:
+    """Whether a block without interior sends a variable or a multiplier to infinity."""
+    directions = (outward(form) for outward in (outward_variables, outward_multipliers))
+    return has_large_block(form) and any(form.rows.sharing.any(each != 0) for each in directions)
 
 
 def outward_variables(form: StandardForm) -> Floats:
@@ -27,7 +37,12 @@ def outward_variables(form: StandardForm) -> Floats:
     if is_idle.any():
         columns = submatrix(form.G, columns=is_idle).T.tocsr()
         direction[is_idle] = _strides(columns, form.rows.cones, form.rows.lower)
-    return direction
+    if not form.columns.sharing:
+        return direction
+
+    lengths = column_lengths(form.G)
+    in_objective = 0 if form.Q is None else row_lengths(form.Q)
+    return _from_sole_holders(direction, lengths, lengths + in_objective, form.columns.sharing)
 
 
 def outward_multipliers(form: StandardForm) -> Floats:
@@ -36,7 +51,16 @@ def outward_multipliers(form: StandardForm) -> Floats:
     if is_homogeneous.any():
         rows = submatrix(form.G, rows=is_homogeneous)
         direction[is_homogeneous] = -_strides(rows, form.columns.cones, form.c)
-    return direction
+
+    lengths = row_lengths(form.G)
+    return _from_sole_holders(direction, lengths, lengths, form.rows.sharing)
+
+
+def _from_sole_holders(
+    direction: Floats, tested: Integers, held: Integers, sharing: Sharing
+) -> Floats:
+    """A rank's finding counts only if it has tested as many entries as all the ranks hold."""
+    return sharing.summed(np.where(tested == sharing.summed(held), direction, 0.0))
 
 
 def _strides(vectors: Sparse, cones: ConeTable, data: Floats) -> Floats:

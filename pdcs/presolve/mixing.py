@@ -15,8 +15,9 @@ import numpy as np
 from pdcs.arrays import Flags, Floats, Integers, Sparse, row_lengths, sparse_from, stack_rows
 from pdcs.cones.kind import Kind
 from pdcs.cones.table import ConeTable
-from pdcs.presolve.reduction import Reduced
+from pdcs.presolve.reduction import Reduced, flags_at
 from pdcs.problem.standard_form import Domain, StandardForm
+from pdcs.sharing import Sharing
 
 _CANCELLED = 0.01  # a sum under this share of its terms; less lopsided cones converge as they are
 _SHEARS = 2.0, 40.0  # the least log k that slows the method, and the most that doubles can mean
@@ -79,12 +80,13 @@ def mix_row_cones(form: StandardForm) -> Reduced:
     matrix = mixing.of_rows
     domain = Domain(matrix @ rows.lower, matrix @ rows.upper, mixing.cones)
     mixed = replace(form, G=_sorted(matrix @ form.G), rows=domain)
-    return mixed, _MixedRows(mixing, row_lengths(mixed.G)[mixing.heads] == 0)
+    lengths = rows.sharing.summed(row_lengths(mixed.G)[mixing.heads])
+    return mixed, _MixedRows(mixing, lengths == 0)
 
 
 def mix_variable_cones(form: StandardForm) -> Reduced:
     cones = form.columns.cones.dual()
-    if not len(cones):
+    if not cones.sharing.any(len(cones) > 0):
         return None
     columns = (form.G if form.Q is None else stack_rows([form.G, form.Q])).T
     if not (mixing := _find_mixing(cones, columns, form.c)):
@@ -108,12 +110,14 @@ def _sorted(matrix: Sparse) -> Sparse:
 
 
 def _find_mixing(cones: ConeTable, matrix: Sparse, offsets: Floats) -> _Mixing | None:
-    if not cones.is_kind(Kind.SECOND_ORDER, Kind.EXPONENTIAL, Kind.DUAL_EXPONENTIAL).any():
+    """If one rank's block has any, each block has one."""
+    anywhere = cones.sharing.any
+    if not anywhere(cones.is_kind(Kind.SECOND_ORDER, Kind.EXPONENTIAL, Kind.DUAL_EXPONENTIAL)):
         return None
     matrix = matrix.tocsr()
     rotated, (t, u) = _find_rotations(cones, matrix, offsets)
     (r, s, bound), logs = _find_shears(cones, matrix)
-    if not len(t) + len(r):
+    if not anywhere(len(t) + len(r) > 0):
         return None
 
     def identity_but(*entries: tuple[Integers, Integers, Floats | float]) -> Sparse:
@@ -162,25 +166,31 @@ def _find_rotations(cones: ConeTable, matrix: Sparse, offsets: Floats) -> tuple[
     heads, nexts = cones.members[cones.starts[chosen]], cones.members[cones.starts[chosen] + 1]
     lasts = cones.members[cones.starts[chosen + 1] - 1]
 
-    cancels = _cancel(matrix, offsets, np.tile(heads, 2), np.concatenate([nexts, lasts]))
-    with_next, with_last = cancels.reshape(2, -1)
-    found = with_next | with_last
-    return chosen[found], np.array([heads, np.where(with_next, nexts, lasts)])[:, found]
+    pairs = np.tile(heads, 2), np.concatenate([nexts, lasts])
+    with_next, with_last = _cancel(matrix, offsets, *pairs, cones.sharing).reshape(2, -1)
+    seconds = np.where(with_last & ~with_next, lasts, nexts)
+
+    # The guests of a spanning cone follow its first block, and mix their ghosts.
+    is_found = flags_at(chosen[with_next | with_last], len(cones))
+    found = cones.sharing.across(np.logical_or, is_found)[chosen]
+    return chosen[found], np.array([heads, seconds])[:, found]
 
 
-def _cancel(matrix: Sparse, offsets: Floats, first: Integers, second: Integers) -> Flags:
+def _cancel(
+    matrix: Sparse, offsets: Floats, first: Integers, second: Integers, sharing: Sharing
+) -> Flags:
     """Whether the sum and the difference of two rows have fewer sizeable entries than the rows."""
     t, u = abs(offsets[first]), abs(offsets[second])
     saved = (abs(t - u) < _CANCELLED * (t + u)).astype(np.int64)  # this decides between constants
 
     # An entry that cancels saves one, and one that only one row has costs one.
-    lengths = row_lengths(matrix)[[first, second]]
+    lengths = sharing.summed(row_lengths(matrix)[[first, second]])
     may_save = saved + 2 * lengths.min(axis=0) > lengths.max(axis=0)
-    if may_save.any():
+    if sharing.any(may_save):
         t, u = matrix[first[may_save]], matrix[second[may_save]]
         least = _CANCELLED * (abs(t) + abs(u))
         sizeable = row_lengths(abs(t + u) > least) + row_lengths(abs(t - u) > least)
-        saved[may_save] += lengths.sum(axis=0)[may_save] - sizeable
+        saved[may_save] += lengths.sum(axis=0)[may_save] - sharing.summed(sizeable)
     cancels: Flags = may_save & (saved > 0)
     return cancels
 
@@ -193,13 +203,14 @@ def _find_shears(cones: ConeTable, matrix: Sparse) -> tuple[Integers, Floats]:
     chosen = np.flatnonzero(cones.is_kind(Kind.EXPONENTIAL, Kind.DUAL_EXPONENTIAL))
     starts, is_dual = cones.starts[chosen], cones.kinds[chosen] == Kind.DUAL_EXPONENTIAL
     members = cones.members[[starts + is_dual, starts + ~is_dual, starts + 2]]
-    members = members[:, row_lengths(matrix)[members[:2]].all(axis=0)]
-    if not members.size:
+    summed = cones.sharing.summed
+    members = members[:, summed(row_lengths(matrix)[members[:2]]).all(axis=0)]
+    if not cones.sharing.any(members.size > 0):
         return members, np.zeros(0)
 
     r, s = matrix[members[0]], matrix[members[1]]
-    products = (r * s).sum(axis=1)
-    logs = products / (s * s).sum(axis=1)
+    products = summed((r * s).sum(axis=1))
+    logs = products / summed((s * s).sum(axis=1))
     found = (_SHEARS[0] < abs(logs)) & (abs(logs) < _SHEARS[1])
-    found &= logs * products > _PARALLEL * (r * r).sum(axis=1)
+    found &= logs * products > _PARALLEL * summed((r * r).sum(axis=1))
     return members[:, found], logs[found]

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdcs.arrays import Flags, Floats, Sparse, finite_or_zero
+from pdcs.arrays import Flags, Floats, Sparse, finite_or_zero, term_sizes
 from pdcs.cones.family import Family
 from pdcs.cones.table import ConeTable
+from pdcs.sharing import Sharing
 
 # A side this many times beyond every x_j, or every (Gx)_i, gets no multiplier. One at the level of
 # rounding, times a side of 1e20, would swamp the dual objective.
@@ -26,6 +27,10 @@ class Domain:
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    @property
+    def sharing(self) -> Sharing:
+        return self.cones.sharing
 
     @property
     def is_linear(self) -> Flags:
@@ -79,7 +84,7 @@ class Domain:
 class StandardForm:
     """Minimise c'x + x'Qx / 2 + constant, with Gx in `rows` and x in `columns`.
 
-    Its arrays never change.
+    Its arrays never change. It may be one rank's block, for which the methods speak of the whole.
     """
 
     c: Floats
@@ -93,5 +98,43 @@ class StandardForm:
     def cone_families(self) -> list[Family]:
         return [group.family for side in (self.rows, self.columns) for group in side.cones.groups]
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, columns = self.rows, self.columns
+        return rows.sharing.whole_length or len(rows), columns.sharing.whole_length or len(columns)
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self.rows.sharing.total(self.G.nnz))
+
+    @property
+    def has_cones(self) -> bool:
+        return self.rows.sharing.any(len(self.rows.cones) + len(self.columns.cones) > 0)
+
+    def origin(self) -> tuple[Floats, Floats]:
+        return np.zeros(len(self.columns)), np.zeros(len(self.rows))
+
+    def activity(self, x: Floats) -> Floats:
+        product: Floats = self.G @ x
+        return self.rows.sharing.summed(product)
+
+    def dual_product(self, y: Floats) -> Floats:
+        product: Floats = self.G.T @ y
+        return self.columns.sharing.summed(product)
+
+    def curvature(self, x: Floats) -> Floats:
+        assert self.Q is not None
+        product: Floats = self.Q @ x
+        return self.columns.sharing.summed(product)
+
     def gradient(self, x: Floats) -> Floats:
-        return self.c if self.Q is None else self.c + self.Q @ x
+        return self.c if self.Q is None else self.c + self.curvature(x)
+
+    def row_term_sizes(self, x: Floats) -> Floats:
+        return self.rows.sharing.summed(term_sizes(self.G, x))
+
+    def column_term_sizes(self, y: Floats) -> Floats:
+        return self.columns.sharing.summed(term_sizes(self.G, y, True))
+
+    def curvature_term_sizes(self, x: Floats) -> Floats:
+        return self.columns.sharing.summed(term_sizes(self.Q, x))

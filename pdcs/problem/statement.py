@@ -84,11 +84,11 @@ class Problem:
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and variables."""
-        return len(self._form.rows), len(self._form.columns)
+        return self._form.shape
 
     def __repr__(self) -> str:
         rows, columns = self.shape
-        return f"<Problem: {rows} rows, {columns} variables, {self._form.G.nnz} nonzeros>"
+        return f"<Problem: {rows} rows, {columns} variables, {self._form.nonzeros} nonzeros>"
 
     def _updated(self, **arguments: Any) -> Self:
         problem = type(self).__new__(type(self))

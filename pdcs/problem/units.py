@@ -8,26 +8,17 @@ keep to its automorphisms. So a change of the model's units changes them in just
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pdcs import _native
-from pdcs.arrays import (
-    Flags,
-    Floats,
-    InParts,
-    Integers,
-    Sparse,
-    adds_over_parts,
-    extreme_magnitudes,
-    finite_or_zero,
-    in_pieces,
-    largest,
-)
+from pdcs.arrays import Flags, Floats, Integers, extreme_magnitudes, finite_or_zero, in_pieces
 from pdcs.cones.table import ConeTable
 from pdcs.problem.standard_form import Domain, StandardForm
+from pdcs.remote import by_blocks
 
 _LOOSE_GAP = math.log(1e4)  # sides this far above all the smaller ones stand for "no limit"
 _FAINT = math.log(1e6)  # and those this far below the largest demand for 0, as a bell curve's tails
@@ -71,6 +62,7 @@ class Units:
 _FITTED = WeakKeyDictionary[StandardForm, Units]()  # the judge and the scaling may share a fit
 
 
+@by_blocks
 def natural_units(
     form: StandardForm, poll: Callable[[], None] = lambda: None, may_be_rough: bool = False
 ) -> Units:
@@ -80,55 +72,47 @@ def natural_units(
     """
     units = _FITTED.get(form)
     if units is None or (units.is_rough and not may_be_rough):
-        passes = 1 + int(_WORK // max(form.G.nnz, 1)) if may_be_rough else _MOST_PASSES
+        passes = 1 + int(_WORK // max(form.nonzeros, 1)) if may_be_rough else _MOST_PASSES
         with np.errstate(all="ignore"):
             units = _FITTED[form] = _Fit(form, poll, passes).units()
     return units
 
 
-@adds_over_parts
-def _sum_logs(G: Sparse, cuts: Floats) -> tuple[Floats, Floats]:
+def _sum_logs(form: StandardForm, cuts: Floats) -> tuple[Floats, Floats]:
     """For each row and column, its entries and the sum of their logs. With cuts, its faint ones.
 
     `cuts` has a size for each row, then each column. An entry under both is faint.
     """
+    G = form.G
     of_rows, of_columns = np.zeros((G.shape[0], 2)), np.zeros((G.shape[1], 2))
     _native.sum_logs(G.indptr, G.indices, G.data, cuts, of_rows, of_columns)
-    return of_rows, of_columns
+    return form.rows.sharing.summed(of_rows), form.columns.sharing.summed(of_columns)
 
 
-def _extreme_logs(G: Sparse, rows: Integers, column_logs: Floats) -> Floats:
-    """For each of these rows, the largest log of its scaled entries, and minus the least."""
-    if isinstance(G, InParts):
-        return np.asarray(G.combined("largest", _extreme_logs, rows, column_logs))
-
-    extremes = np.empty((len(rows), 2))
-    _native.extreme_logs(G.indptr, G.indices, G.data, rows, column_logs, extremes)
-    return extremes
-
-
-def _wide_among(rows: Integers, G: Sparse, column_logs: Floats) -> Integers:
+def _wide_among(rows: Integers, form: StandardForm, column_logs: Floats) -> Integers:
     """The rows whose scaled entries lie so far apart that some may be faint."""
-    most, minus_least = _extreme_logs(G, rows, column_logs).T
+    G, extremes = form.G, np.empty((len(rows), 2))
+    _native.extreme_logs(G.indptr, G.indices, G.data, rows, column_logs, extremes)
+    most, minus_least = form.rows.sharing.copies.combined(extremes, "largest").T
     return np.asarray(rows[most + minus_least > math.log(_FAINT_ENTRY)])
 
 
-def _cuts_of(G: Sparse, wide_rows: Integers) -> Floats:
+def _cuts_of(form: StandardForm, wide_rows: Integers) -> Floats:
     """As `_sum_logs` takes them. The other rows have no faint entries."""
-    row_sizes, column_sizes = extreme_magnitudes(G, "largest")
-    cuts = np.append(np.zeros(G.shape[0]), column_sizes)
-    cuts[wide_rows] = row_sizes[wide_rows]
+    row_sizes, column_sizes = extreme_magnitudes(form.G, "largest")
+    column_sizes = form.columns.sharing.copies.combined(column_sizes, "largest")
+    cuts = np.append(np.zeros(len(form.rows)), column_sizes)
+    cuts[wide_rows] = form.rows.sharing.copies.combined(row_sizes[wide_rows], "largest")
     cuts /= _FAINT_ENTRY
     return cuts
 
 
-@adds_over_parts
-def _sum_over_pattern(G: Sparse, cuts: Floats, vector: Floats, transposed: bool) -> Floats:
+def _sum_over_pattern(form: StandardForm, cuts: Floats, vector: Floats, transposed: bool) -> Floats:
     """Over the entries that are not faint."""
-    sums = np.zeros(G.shape[transposed])
+    G, sums = form.G, np.zeros(form.G.shape[transposed])
     if vector.any():
         _native.sum_over_pattern(G.indptr, G.indices, G.data, cuts, vector, transposed, sums)
-    return sums
+    return (form.columns if transposed else form.rows).sharing.summed(sums)
 
 
 class _Factors:
@@ -139,6 +123,7 @@ class _Factors:
         self.lengths = entries[:, 0]
         self._entries = entries
         self._cones = cones
+        self.sharing = cones.sharing
 
     def refit(self, of_others: Floats, *data: tuple["_Data", float]) -> float:
         """From the other factors' sum over each one's entries, and from data with their levels.
@@ -154,7 +139,7 @@ class _Factors:
         for family, _, members in self._cones.groups:
             misfits[members] = family.nearest_automorphism(misfits[members], confidences[members])
         self.logs -= misfits
-        return largest(misfits)
+        return self.sharing.largest(misfits)
 
     def units(self, level: float) -> Floats:
         logs = self.logs + level
@@ -175,12 +160,21 @@ class _Data(NamedTuple):
         logs = in_pieces(lambda some: np.log(abs(values[some])), places)
         return _Data(places, logs, power, factors)
 
-    def scaled(self) -> Floats:
+    @property
+    def size(self) -> int:
+        return sum(self.factors.sharing.each(len(self.places)))
+
+    def with_logs(self, logs: Floats) -> "_Data":
+        return _Data(self.places, logs, self.power, self.factors)
+
+    def scaled(self) -> "_Data":
         power, factors = self.power, self.factors.logs
-        return in_pieces(lambda logs, at: logs + power * factors[at], self.logs, self.places)
+        return self.with_logs(
+            in_pieces(lambda logs, at: logs + power * factors[at], self.logs, self.places)
+        )
 
     def subset(self, kept: Flags) -> "_Data":
-        return self._replace(places=self.places[kept], logs=self.logs[kept])
+        return _Data(self.places[kept], self.logs[kept], self.power, self.factors)
 
 
 class _Fit:
@@ -189,12 +183,13 @@ class _Fit:
     def __init__(self, form: StandardForm, poll: Callable[[], None], passes: int) -> None:
         """Each stage takes at most so many passes, unless the units prove to be far off."""
         self._form, self._poll, self._passes = form, poll, passes
+        self._sharing = form.rows.sharing  # for what is asked of all ranks, either will do
         self._is_rough = False
 
         self._cuts = _NONE
         self._fit_entries()
 
-        self._diagonal = _NONE if form.Q is None else form.Q.diagonal()
+        self._diagonal = _NONE if form.Q is None else form.columns.sharing.summed(form.Q.diagonal())
         self._sides = _Data.of(_tighter(form.rows), 1.0, self._rows)
         self._bounds = _Data.of(_tighter(form.columns), -1.0, self._columns)
         self._costs = _Data.of(form.c, 1.0, self._columns)
@@ -203,16 +198,17 @@ class _Fit:
 
     def _fit_entries(self) -> None:
         """G alone, so that sides can be compared."""
-        G = self._form.G
-        of_rows, of_columns = _sum_logs(G, _NONE)
-        wide_rows = _wide_among(np.arange(G.shape[0]), G, _NONE)
-        self._fit_from(of_rows, of_columns, _WIDE_PASSES if len(wide_rows) else _PLAIN_PASSES)
+        form, anywhere = self._form, self._sharing.any
+        of_rows, of_columns = _sum_logs(form, _NONE)
+        wide_rows = _wide_among(np.arange(len(form.rows)), form, _NONE)
+        is_wide = anywhere(len(wide_rows) > 0)
+        self._fit_from(of_rows, of_columns, _WIDE_PASSES if is_wide else _PLAIN_PASSES)
 
         # Entries are faint only if they lie far apart in any units, as rounding's or a kernel's do.
-        if len(wide_rows) and len(_wide_among(wide_rows, G, self._columns.logs)):
+        if is_wide and anywhere(len(_wide_among(wide_rows, form, self._columns.logs)) > 0):
             del self._rows, self._columns  # their memory serves the next
-            self._cuts = _cuts_of(G, wide_rows)
-            faint_of_rows, faint_of_columns = _sum_logs(G, self._cuts)
+            self._cuts = _cuts_of(form, wide_rows)
+            faint_of_rows, faint_of_columns = _sum_logs(form, self._cuts)
             of_rows -= faint_of_rows
             of_columns -= faint_of_columns
             self._fit_from(of_rows, of_columns, _WIDE_PASSES)
@@ -230,15 +226,15 @@ class _Fit:
         minima = self._free_minima()
         limit = self._drop_idle_sides(minima)
         scaled_sides, is_constant = self._sides.scaled(), self._is_constant()
-        telling = np.append(scaled_sides[~is_constant], self._bounds.scaled())
-        side_level = _quantile(0.5, telling, minima, scaled_sides)
+        telling = [scaled_sides.subset(~is_constant), self._bounds.scaled()]
+        side_level = _quantile(0.5, telling, [minima], [scaled_sides])
         self._levels[:] = side_level, self._cost_level(side_level)
         side_limit = float(np.exp(limit - side_level))
         self._settle()
 
         # A cone's constant is loose only if the cone's other factors could not make up for it.
-        is_loose = is_constant & (self._sides.scaled() > self._levels[0] + _LOOSE_GAP)
-        if is_loose.any():
+        is_loose = is_constant & (self._sides.scaled().logs > self._levels[0] + _LOOSE_GAP)
+        if self._sharing.any(is_loose):
             self._sides = self._sides.subset(~is_loose)
             self._settle()
 
@@ -247,23 +243,23 @@ class _Fit:
             x=self._columns.units(side_level),
             y=self._rows.units(cost_level),
             objective=math.exp(min(max(side_level + cost_level, -2 * _WIDEST), 2 * _WIDEST)),
-            has_sides=bool(len(self._sides.places) or len(self._bounds.places) or len(minima)),
-            has_costs=bool(len(self._costs.places) or len(self._curvatures.places)),
+            has_sides=bool(self._sides.size or self._bounds.size or minima.size),
+            has_costs=bool(self._costs.size or self._curvatures.size),
             side_limit=side_limit,
             is_rough=self._is_rough,
         )
 
     def _cost_level(self, side_level: float) -> float:
-        costs = self._costs.scaled()
-        if len(self._curvatures.places):
-            costs = np.append(costs, self._curvatures.scaled() + side_level)
+        costs = [self._costs.scaled()]
+        if self._form.Q is not None:
+            costs.append(self._curvatures.with_logs(self._curvatures.scaled().logs + side_level))
         return _quantile(0.5, costs)
 
     def _settle(self) -> None:
         """With Nesterov's momentum, as news of a side travels only one row a pass."""
         unknowns = self._rows.logs, self._columns.logs, self._levels
         before: list[Floats] = []
-        settled, has_cones = _SETTLED, len(self._form.rows.cones) + len(self._form.columns.cones)
+        settled, has_cones = _SETTLED, self._form.has_cones
         for number in range(_MOST_PASSES):
             side_level, cost_level = self._levels.tolist()
             sides, bounds = (self._sides, side_level), (self._bounds, side_level)
@@ -296,42 +292,42 @@ class _Fit:
         self, of_rows: tuple[tuple[_Data, float], ...], of_columns: tuple[tuple[_Data, float], ...]
     ) -> float:
         self._poll()
-        G, rows, columns = self._form.G, self._rows, self._columns
-        by_row = rows.refit(_sum_over_pattern(G, self._cuts, columns.logs, False), *of_rows)
-        by_column = columns.refit(_sum_over_pattern(G, self._cuts, rows.logs, True), *of_columns)
+        form, rows, columns = self._form, self._rows, self._columns
+        by_row = rows.refit(_sum_over_pattern(form, self._cuts, columns.logs, False), *of_rows)
+        by_column = columns.refit(_sum_over_pattern(form, self._cuts, rows.logs, True), *of_columns)
         return max(by_row, by_column)
 
-    def _free_minima(self) -> Floats:
+    def _free_minima(self) -> _Data:
         """c_j / Q_jj, scaled: the size of x where no side gives it one."""
         places = self._curvatures.places
         places = places[self._form.c[places] != 0]
         minima = self._form.c[places] / self._diagonal[places]
-        logs: Floats = np.log(abs(minima)) - self._columns.logs[places]
-        return logs
+        return _Data(places, np.log(abs(minima)) - self._columns.logs[places], -1.0, self._columns)
 
-    def _drop_idle_sides(self, minima: Floats) -> float:
+    def _drop_idle_sides(self, minima: _Data) -> float:
         """Those as good as infinite or as zero. Returns the limit above which they are loose."""
-        form, sides, bounds = self._form, self._sides, self._bounds
-        scaled_sides, scaled_bounds = sides.scaled(), bounds.scaled()
+        form, gathered = self._form, self._sharing.everyone.gathered
+        sides, bounds = self._sides.scaled(), self._bounds.scaled()
         lengths = self._rows.lengths[sides.places]
-        telling = np.append(scaled_sides[lengths > 0], scaled_bounds)
+        telling = [sides.subset(lengths > 0), bounds]
 
         # A side that rules out 0 is a demand, which cannot be loose.
-        of_rows = scaled_sides[_excludes_zero(form.rows, sides.places) & (lengths > 0)]
-        demands = np.append(of_rows, scaled_bounds[_excludes_zero(form.columns, bounds.places)])
-        largest_demand = demands.max(initial=-np.inf)
+        of_rows = sides.logs[_excludes_zero(form.rows, sides.places) & (lengths > 0)]
+        demands = np.append(of_rows, bounds.logs[_excludes_zero(form.columns, bounds.places)])
+        anchor = largest_demand = max(gathered(float(demands.max(initial=-np.inf))))
 
         # The loose ones lie beyond a wide gap above those, or else above the most trusted sides.
-        trusted = scaled_sides[lengths > 1], minima, telling, scaled_sides
-        anchor = float(largest_demand) if len(demands) else _quantile(0.25, *trusted)
-        heights = np.ceil(telling[telling > anchor] - anchor).astype(np.int64)
-        occupied = np.flatnonzero(np.bincount(np.append(heights, 0)))
+        if largest_demand == -np.inf:
+            anchor = _quantile(0.25, [sides.subset(lengths > 1)], [minima], telling, [sides])
+        logs = np.concatenate([each.logs for each in telling])
+        heights = np.ceil(logs[logs > anchor] - anchor).astype(np.int64)
+        occupied = reduce(np.union1d, gathered(np.flatnonzero(np.bincount(np.append(heights, 0)))))
         is_below_gap = np.append(occupied[1:] - occupied[:-1] > _LOOSE_GAP, True)
         limit = anchor + float(occupied[is_below_gap.argmax()]) + _LOOSE_GAP / 2
 
-        is_faint = (lengths > 1) & (scaled_sides < largest_demand - _FAINT)
-        self._sides = sides.subset(((scaled_sides <= limit) | (lengths == 0)) & ~is_faint)
-        self._bounds = bounds.subset(scaled_bounds <= limit)
+        is_faint = (lengths > 1) & (sides.logs < largest_demand - _FAINT)
+        self._sides = self._sides.subset(((sides.logs <= limit) | (lengths == 0)) & ~is_faint)
+        self._bounds = self._bounds.subset(bounds.logs <= limit)
         return limit
 
 
@@ -348,11 +344,19 @@ def _excludes_zero(domain: Domain, places: Integers) -> Flags:
     return (domain.lower[places] > 0) | (domain.upper[places] < 0)
 
 
-def _quantile(share: float, *choices: Floats) -> float:
-    """The lower quantile of the first choice that is not empty, or 0."""
-    for values in choices:
-        if len(values):
-            sample = np.sort(values[:: len(values) // _SAMPLE | 1])
+def _quantile(share: float, *choices: list[_Data]) -> float:
+    """The lower quantile of the first choice that is not empty, or 0.
+
+    The sample is the same however the problem is cut, so ranks judge as one process would.
+    """
+    for parts in choices:
+        sizes = [part.size for part in parts]
+        stride, first, samples = sum(sizes) // _SAMPLE | 1, 0, []
+        for part, size in zip(parts, sizes, strict=True):
+            samples.append(part.factors.sharing.sample(part.logs, part.places, first, stride))
+            first = (first - size) % stride
+
+        if len(sample := np.sort(np.concatenate(samples))):
             return float(sample[int(share * (len(sample) - 1))])
     return 0.0
 
@@ -360,5 +364,8 @@ def _quantile(share: float, *choices: Floats) -> float:
 def _mean_deviation(*data: tuple[_Data, float]) -> float:
     sums = np.zeros(2)
     for each, level in data:
-        _native.add_deviations(*each[:3], level, _OUTLIER, each.factors.logs, sums)
-    return float(sums[0] / sums[1]) if sums[1] else 0.0
+        sharing = each.factors.sharing
+        if not sharing.copies.rank:
+            _native.add_deviations(*each[:3], level, _OUTLIER, each.factors.logs, sums)
+    deviations, weights = sharing.everyone.combined(sums, "sum").tolist()
+    return deviations / weights if weights else 0.0

@@ -7,21 +7,24 @@ answer stands for all, and only vectors need more than that.
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pdcs.arrays import Floats, Integers, starts_of
+from pdcs.arrays import Floats
+from pdcs.backends.devices.cpu import CpuDevice
 from pdcs.backends.interface import Backend, MakeBackend, Point, Poll
 from pdcs.errors import DeviceUnavailableError, OptionError
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import Units
-from pdcs.ranks.block import BlockEngine, Outline
+from pdcs.ranks.blocks import from_whole
 from pdcs.ranks.crew import Crew, Handle
-from pdcs.ranks.device import Seat
-from pdcs.ranks.grid import Grid, choose_grid
-from pdcs.ranks.matrix import Scattered
+from pdcs.ranks.engine import BlockEngine
+from pdcs.ranks.remote import FormInBlocks, InBlocks, end_to_end
+from pdcs.ranks.seat import Seat
+from pdcs.remote import RemoteState, as_held
+from pdcs.runtime.library_threads import library_threads_for
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 
@@ -34,7 +37,7 @@ def open_ranks(
     detail: Callable[[str], None],
 ) -> MakeBackend:
     """Fails at once if a rank's device is unusable."""
-    if settings.fallback != "none" and isinstance(original.G, Scattered):
+    if settings.fallback != "none" and isinstance(original, FormInBlocks):
         raise OptionError("a fallback needs all of the matrix, which no rank has read")
 
     try:
@@ -45,22 +48,11 @@ def open_ranks(
         notice(f"using the CPU, as not every rank has a GPU: {error}")
         seats = crew.keep(Seat, crew, "cpu")
 
-    def shared_out(form: StandardForm) -> tuple[Grid, Scattered]:
-        grid = choose_grid(form, crew.size, settings.cone_scaling)
-        matrix = form.G if isinstance(form.G, Scattered) else Scattered.of(crew, form.G)
-        matrix.move_to(grid)
-        detail(f"the ranks form a grid of {grid}")
-        return grid, matrix
-
-    # The judge too needs each cone's entries together.
-    first_grid = shared_out(original)[0] if isinstance(original.G, Scattered) else None
-
     def make_backend(form: StandardForm, plan: Plan, poll: Poll) -> Backend:
-        grid, matrix = (first_grid, form.G) if first_grid else shared_out(form)
+        blocks = form if isinstance(form, FormInBlocks) else from_whole(crew, form, settings)
+        detail(f"the ranks form a grid of {blocks.grid}")
         poll()
-        outlines = crew.deal(lambda rank: Outline.of(form, grid, rank))
-        engines = crew.keep(BlockEngine, crew, seats, matrix.parts, outlines, plan)
-        return ShardedBackend(crew, engines, form, grid)
+        return ShardedBackend(form, blocks, blocks.keep(BlockEngine, blocks, seats, plan))
 
     return make_backend
 
@@ -83,56 +75,39 @@ class _Mirror:
         arguments = tuple(map(self._engine.named, arguments))
         return how(_call_method, self._engines, self._owner, name, named, *arguments)
 
-    def lasting_arrays(self) -> dict[str, "_Joined"]:
-        kept = self._on_all(self._crew.keep, "lasting_arrays")
-        lengths = self._crew.gather(_lengths, kept)
-        return {
-            name: _Joined(kept, name, starts_of(np.array([each[name] for each in lengths])))
-            for name in lengths[0]
-        }
+    def lasting_arrays(self) -> dict[str, RemoteState]:
+        crew, kept = self._crew, self._on_all(self._crew.keep, "lasting_arrays")
+        views = {name: crew.keep(_HostView, self._engines, kept, name) for name in crew.own(kept)}
+        return {name: _state_of(crew, each) for name, each in views.items()}
 
 
 def _call_method(engine: BlockEngine, owner: str, name: str, named: Any, *arguments: Any) -> Any:
     return engine.method(owner, name)(*arguments, **named)
 
 
-class _Blocks:
-    """Between whole vectors on rank 0 and the ranks' own."""
-
-    def __init__(self, crew: Crew, form: StandardForm, grid: Grid) -> None:
-        self._crew, self._grid, self._domains = crew, grid, (form.columns, form.rows)
-
-    def _coordinates(self, side: int, rank: int) -> Integers:
-        return self._grid[side].coordinates(self._domains[side].cones, self._grid.place(rank)[side])
-
-    def deal(self, vector: Floats, side: int) -> Handle:
-        return self._crew.deal(lambda rank: vector[self._coordinates(side, rank)])
-
-    def join(self, pieces: list[Floats], side: int) -> Floats:
-        """The first block comes last, as a spanning cone's heads are its own."""
-        whole = np.empty(len(self._domains[side]))
-        for rank in reversed(range(len(pieces))):
-            if self._grid.place(rank)[1 - side] == 0:
-                whole[self._coordinates(side, rank)] = pieces[rank]
-        return whole
-
-
 class ShardedBackend(_Mirror):
-    def __init__(self, crew: Crew, engines: Handle, form: StandardForm, grid: Grid) -> None:
+    """Vectors come and go as the form is held: whole on rank 0, or in blocks."""
+
+    def __init__(self, form: StandardForm, blocks: FormInBlocks, engines: Handle) -> None:
+        crew = blocks.crew
         super().__init__(crew, engines)
-        self._blocks = _Blocks(crew, form, grid)
-        self.form = form
-        self.scale = _Scale(crew, engines, self._blocks)
+        self.form, self._blocks = form, blocks
+        self._is_whole = not isinstance(form, FormInBlocks)
+        self._library_threads = blocks.keep(_limited_for_good, blocks)
+
+        self.scale = _Scale(blocks, engines)
         self.working_set = _WorkingSet(crew, engines, "working_set")
-        self.device = _Transfers(crew, engines)
 
     def load(self, x: Floats, y: Floats) -> Point:
-        pieces = self._blocks.deal(x, 0), self._blocks.deal(y, 1)
-        return self._on_all(self._crew.call, "load", *pieces)
+        point = as_held(self._blocks, x, y) if self._is_whole else (x, y)
+        return self._crew.own(self._blocks.keep(BlockEngine.load, self._engines, *point))
 
     def unload(self, point: Point) -> tuple[Floats, Floats]:
-        of_x, of_y = zip(*self._on_all(self._crew.gather, "unload", point), strict=True)
-        return self._blocks.join(list(of_x), 0), self._blocks.join(list(of_y), 1)
+        blocks, name = self._blocks, self._engine.named(point)
+        x, y = blocks.call(_call_method, self._engines, "", "unload", {}, name)
+        if self._is_whole:
+            return np.asarray(blocks.joined(x, False)), np.asarray(blocks.joined(y, True))
+        return x, y
 
     def fingerprint(self) -> bytes:
         return b"".join(self._crew.gather(_digest, self._engines))
@@ -145,26 +120,35 @@ class ShardedBackend(_Mirror):
                 poll()
 
 
+def _limited_for_good(block: StandardForm) -> Iterator[None]:
+    """LAPACK's threads are limited for as long as the result lives."""
+
+    def limited() -> Iterator[None]:
+        with library_threads_for(block):
+            yield
+
+    next(limit := limited())
+    return limit
+
+
 def _digest(engine: BlockEngine) -> bytes:
     return hashlib.sha256(engine.fingerprint()).digest()
 
 
 class _Scale(_Mirror):
-    def __init__(self, crew: Crew, engines: Handle, blocks: _Blocks) -> None:
-        super().__init__(crew, engines, "scale")
+    def __init__(self, blocks: FormInBlocks, engines: Handle) -> None:
+        super().__init__(blocks.crew, engines, "scale")
         self._blocks = blocks
 
     def equilibrate(
         self, units: Units, passes: int | None, from_units: bool = False, poll: Poll | None = None
     ) -> None:
-        scalars = replace(units, x=np.zeros(0), y=np.zeros(0))
-        pieces = self._blocks.deal(units.x, 0), self._blocks.deal(units.y, 1)
-        own_units = self._crew.keep(_with_vectors, scalars, *pieces)
-        self._on_all(self._crew.call, "equilibrate", own_units, passes, from_units)
-
-
-def _with_vectors(units: Units, x: Floats, y: Floats) -> Units:
-    return replace(units, x=x, y=y)
+        blocks = self._blocks
+        if not isinstance(units, InBlocks):
+            x, y = blocks.dealt(units.x, False, True), blocks.dealt(units.y, True, True)
+            units = blocks.call(replace, replace(units, x=np.zeros(0), y=np.zeros(0)), x=x, y=y)
+        arguments = units, passes, from_units
+        blocks.call(_call_method, self._engines, "scale", "equilibrate", {}, *arguments)
 
 
 class _WorkingSet(_Mirror):
@@ -183,46 +167,29 @@ class _WorkingSet(_Mirror):
             raise
 
 
-@dataclass(frozen=True)
-class _Joined:
-    """The ranks' lasting arrays of one name, end to end."""
+class _HostView:
+    """Of one of an engine's lasting arrays, wherever that lies."""
 
-    arrays: Handle
-    name: str
-    starts: Integers
+    def __init__(self, engine: BlockEngine, arrays: dict[str, Any], name: str) -> None:
+        self._array = arrays[name]
+        self._device = CpuDevice() if isinstance(self._array, np.ndarray) else engine.device
 
     def __len__(self) -> int:
-        return int(self.starts[-1])
+        return len(self._array)
 
-    @property
-    def shape(self) -> tuple[int]:
-        return (len(self),)
+    def __getitem__(self, part: slice) -> Any:
+        return self._device.download(self._array[part])
 
-
-class _Transfers:
-    def __init__(self, crew: Crew, engines: Handle) -> None:
-        self._crew, self._engines = crew, engines
-        self.name = crew.own(engines).device.name
-
-    def download(self, array: _Joined) -> Any:
-        return np.concatenate(self._crew.gather(_download, self._engines, array.arrays, array.name))
-
-    def assign(self, array: _Joined, values: Any) -> None:
-        pieces = self._crew.deal(lambda rank: values[array.starts[rank] : array.starts[rank + 1]])
-        self._crew.call(_assign, self._engines, array.arrays, array.name, pieces)
+    def assign(self, values: Any) -> None:
+        self._device.assign(self._array, values)
 
 
-def _lengths(arrays: dict[str, Any]) -> dict[str, int]:
-    return {name: len(array) for name, array in arrays.items()}
+def _state_of(crew: Crew, views: Handle) -> RemoteState:
+    """The ranks' lasting arrays of one name, end to end."""
 
+    def fill(read: Callable[[int], Any]) -> None:
+        lengths = crew.gather(len, views)
+        crew.call(_HostView.assign, views, crew.deal(lambda rank: read(lengths[rank])))
 
-def _download(engine: BlockEngine, arrays: dict[str, Any], name: str) -> Any:
-    array = arrays[name]
-    return array if isinstance(array, np.ndarray) else engine.device.download(array)
-
-
-def _assign(engine: BlockEngine, arrays: dict[str, Any], name: str, values: Any) -> None:
-    if isinstance(array := arrays[name], np.ndarray):
-        array[:] = values
-    else:
-        engine.device.assign(array, values)
+    joined = end_to_end(crew, views)
+    return RemoteState(joined.fetch, joined.places, fill)

@@ -101,7 +101,7 @@ class Crew:
         return self.call(_gather, self, function, *arguments)
 
     def deal(self, piece_of: Callable[[int], Any]) -> Handle:
-        """Every rank keeps its own piece. Rank 0 makes them one at a time."""
+        """Every rank keeps its own piece. Rank 0 makes them one at a time, in order."""
         handle = self._new_handle()
         self._order(_deal, (self, handle.number, None), (self, handle.number, piece_of))
         return handle
@@ -120,6 +120,12 @@ class Crew:
         if has_failed:
             failures = self.world.allgather(failure and _portable(failure))
             raise _AgreedError(failure or next(filter(None, failures)))
+
+    def any(self, flag: bool) -> bool:
+        flags = np.array([flag])
+        self.agree()
+        wait(self.world.Iallreduce(self.mpi.IN_PLACE, flags, self.mpi.LOR))
+        return bool(flags[0])
 
     def split(self, colour: int) -> Any:
         """The communicator of the ranks that give the same colour."""
@@ -236,12 +242,12 @@ def _gather(crew: Crew, function: Callable[..., T], *arguments: Any) -> list[T]:
 
 
 def _deal(crew: Crew, number: int, piece_of: Any) -> None:
-    for rank in reversed(range(crew.size)):
-        if crew.rank == 0:
-            crew._kept[number] = piece_of(rank)
+    for rank in range(crew.size):
+        piece = piece_of(rank) if crew.rank == 0 else None
         crew.agree()
 
-        if rank and crew.rank == 0:
-            crew.world.send(crew._kept.pop(number), rank)
-        elif rank and crew.rank == rank:
-            crew._kept[number] = crew.world.recv(source=0)
+        if rank == crew.rank:
+            crew._kept[number] = crew.world.recv(source=0) if rank else piece
+        elif crew.rank == 0:
+            crew.world.send(piece, rank)
+        del piece  # its memory serves the next

@@ -6,16 +6,17 @@ Those of a column do likewise with x and G'y.
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pdcs.arrays import Flags, Floats, Integers, Sparse, column_lengths, row_lengths
+from pdcs.arrays import Floats, Integers, Sparse, column_lengths, row_lengths
 from pdcs.cones.kind import Kind
 from pdcs.cones.table import ConeTable
 from pdcs.errors import OptionError
 from pdcs.problem.standard_form import Domain, StandardForm
+from pdcs.sharing import GHOSTS, Sharing
 
 # A step's costs, in nonzeros.
 _COORDINATE = 4  # of updating one
@@ -39,36 +40,36 @@ class Cut:
     blocks: int
     owners: Integers  # per coordinate, its block
     spanning: Integers  # the numbers of the cones whose tail all blocks share
+    ghosts: Integers  # the first members of those, which block 0 owns and the others borrow
 
-    def coordinates(self, cones: ConeTable, block: int) -> Integers:
-        """The block's own, and the heads of the spanning cones. Those belong to block 0."""
-        is_held = self.owners == block
-        shared = cones.subset(self.spanning)
-        is_held[shared.members[_is_head(shared)]] = True
-        return np.flatnonzero(is_held)
+    def coordinates(self, block: int) -> Integers:
+        """The block's own, then its ghosts."""
+        own = np.flatnonzero(self.owners == block)
+        return np.append(own, self.ghosts) if block and len(self.ghosts) else own
 
-    def own(self, values: Floats, coordinates: Integers, block: int) -> Floats:
-        """With zeros for the heads that are another block's."""
-        return np.where(self.owners[coordinates] == block, values[coordinates], 0.0)
+    def part_of(self, values: Floats, block: int) -> Floats:
+        """With zeros for the ghosts."""
+        part = values[self.owners == block]
+        return np.append(part, np.zeros(len(self.ghosts))) if block and len(self.ghosts) else part
 
-    def domain(self, whole: Domain, coordinates: Integers, block: int) -> Domain:
+    def domain(self, whole: Domain, block: int) -> Domain:
         """The block's, with its part of each spanning cone last."""
-        cones = whole.cones
+        cones, coordinates = whole.cones, self.coordinates(block)
         is_own = self.owners[cones.members[cones.starts[:-1]]] == block
         is_own[self.spanning] = False
 
         shared = cones.subset(self.spanning)
-        is_held = _is_head(shared) | (self.owners[shared.members] == block)
+        is_held = (shared.ranks < GHOSTS) | (self.owners[shared.members] == block)
         sizes = shared.per_cone(np.add, is_held.astype(np.int64))
         parts = ConeTable.of(shared.kinds, sizes, shared.members[is_held])
-
         cones = ConeTable.joined([cones.subset(is_own), parts])
-        lower, upper = (self.own(each, coordinates, block) for each in (whole.lower, whole.upper))
-        return Domain(lower, upper, cones.over(np.searchsorted(coordinates, cones.members)))
 
-
-def _is_head(cones: ConeTable) -> Flags:
-    return np.asarray(cones.ranks < cones.head_counts[cones.owners])
+        places = np.zeros(len(whole), np.int32)
+        places[coordinates] = np.arange(len(coordinates), dtype=np.int32)
+        spans = (shared.sizes // self.blocks).tolist()
+        sharing = Sharing(whole_length=len(whole), spans=spans, coordinates=coordinates)
+        cones = replace(cones.over(places[cones.members]), sharing=sharing)
+        return Domain(self.part_of(whole.lower, block), self.part_of(whole.upper, block), cones)
 
 
 class Grid(NamedTuple):
@@ -125,12 +126,13 @@ class _Weighed:
 
         if copies > 1:
             weights += _EXCHANGED * (1 + (self._Q is not None))
-        return Cut(blocks, owners, spanning), float(np.bincount(owners, weights).max(initial=0))
+        ghosts = cones.members[cones.starts[spanning, None] + np.arange(GHOSTS)].ravel()
+        cost = float(np.bincount(owners, weights).max(initial=0))
+        return Cut(blocks, owners, spanning, ghosts), cost
 
     def _leaders(self) -> Integers:
         """Per coordinate, the first of those that must stay with it: by its cone, or through Q."""
-        cones, leaders = self._cones, np.arange(len(self._lengths), dtype=np.int32)
-        leaders[cones.members] = cones.members[cones.starts[:-1]][cones.owners]
+        leaders = self._cones.leaders(len(self._lengths))
         if self._Q is None:
             return leaders
 
@@ -169,10 +171,19 @@ def _heights(ranks: int) -> list[int]:
     return [int(sides[1])]
 
 
-def choose_grid(form: StandardForm, ranks: int, cone_scaling: str) -> Grid:
-    """The shape whose slowest rank has the least to do in a step."""
-    columns = _Weighed(form.columns, column_lengths(form.G), seed=0, Q=form.Q)
-    rows = _Weighed(form.rows, row_lengths(form.G), seed=1)
+def choose_grid(
+    form: StandardForm,
+    ranks: int,
+    cone_scaling: str,
+    lengths: tuple[Integers, Integers] | None = None,
+) -> Grid:
+    """The shape whose slowest rank has the least to do in a step.
+
+    `lengths` are those of the columns and of the rows, if the form's G lacks entries.
+    """
+    lengths = lengths or (column_lengths(form.G), row_lengths(form.G))
+    columns = _Weighed(form.columns, lengths[0], seed=0, Q=form.Q)
+    rows = _Weighed(form.rows, lengths[1], seed=1)
 
     # A cone with one factor, or one damping by Q, would have to find it over all its blocks.
     may_span = cone_scaling != "cone"

@@ -1,19 +1,23 @@
 """Ranks that add up arrays: by MPI in the host's memory, and by NCCL between cards."""
 
+import pickle
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pdcs.backends.devices.cuda.card import open_card
 from pdcs.backends.devices.cuda.runtime import first_line
-from pdcs.backends.devices.launch import DeviceArray, Stages
-from pdcs.backends.devices.sharing import Combination, exchanging
+from pdcs.backends.devices.launch import EXCHANGE, DeviceArray, Launch, Stages
 from pdcs.errors import DeviceUnavailableError
 from pdcs.ranks.crew import Crew
+from pdcs.ranks.device import RankDevice
 from pdcs.ranks.waiting import wait
+from pdcs.sharing import Combination
+
+T = TypeVar("T")
 
 
 class MpiGroup:
@@ -25,13 +29,29 @@ class MpiGroup:
         self.size: int = self._communicator.size
 
     def combined(self, values: Any, how: Combination) -> Any:
-        array = np.array(values)
+        if self.size == 1:  # as are then all groups of its kind
+            return values
+        array = np.array(values, order="C")
         self._crew.agree()
         self._in_place(array, how)
         return array
 
+    def gathered(self, value: T) -> list[T]:
+        text, sizes = pickle.dumps(value), np.empty(self.size, np.int64)
+        self._crew.agree()
+        wait(self._communicator.Iallgather(np.array([len(text)], np.int64), sizes))
+
+        texts = np.empty(sizes.sum(), np.uint8)
+        wait(self._communicator.Iallgatherv(np.frombuffer(text, np.uint8), (texts, sizes)))
+        return [pickle.loads(each.data) for each in np.split(texts, sizes.cumsum()[:-1])]
+
     def exchange(self, array: DeviceArray, how: Combination) -> Stages:
-        return exchanging(self._call(array, how)) if self.size > 1 and len(array) else []
+        if self.size == 1 or not len(array):
+            return []
+        return [[Launch(EXCHANGE, np.arange(2), {"call": self._call(array, how)})]]
+
+    def driving(self, device: Any) -> Any:
+        return RankDevice(device, self._crew)
 
     def _call(self, array: DeviceArray, how: Combination) -> Callable[[], None]:
         return partial(self._in_place, array, how)

@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pdcs import __version__
 from pdcs.arrays import Floats
 from pdcs.errors import CheckpointError
 from pdcs.problem.standard_form import StandardForm
+from pdcs.remote import RemoteForm, RemoteState, RemoteVector, as_whole
 from pdcs.runtime.atomic import replacing, require_writable
 from pdcs.runtime.part import Part
 from pdcs.runtime.watch import Effort, Watch
@@ -58,6 +59,9 @@ class WorkingState:
 
 
 def fingerprint(form: StandardForm) -> str:
+    if isinstance(form, RemoteForm):
+        return form.digest
+
     floats = [form.c, np.array([form.constant])]
     integers = []
     for matrix in (form.G,) if form.Q is None else (form.G, form.Q):
@@ -72,7 +76,7 @@ def fingerprint(form: StandardForm) -> str:
         for array in arrays:
             digest.update(f"{len(array)};".encode())
             for start in range(0, len(array), _PIECE):
-                piece = array[start : start + _PIECE] + 0  # turns -0.0 into 0.0
+                piece = np.asarray(array[start : start + _PIECE]) + 0  # turns -0.0 into 0.0
                 digest.update(piece.astype(dtype).tobytes())
     return digest.hexdigest()
 
@@ -86,20 +90,42 @@ def lasting_settings(settings: Settings) -> dict[str, Any]:
 @dataclass
 class _SavedPart:
     state: dict[str, Any]
-    archive: Mapping[str, Any]
+    archive: Any  # NumPy's NpzFile
     name: str
     device: Transfers
 
-    def array(self, name: str) -> Any:
-        return self.archive.get(f"{self.name}.{name}")
+    def has(self, name: str) -> bool:
+        return f"{self.name}.{name}" in self.archive.files
 
     def fill(self, arrays: Mapping[str, Any]) -> None:
         for name, array in arrays.items():
-            values = self.archive[f"{self.name}.{name}"].reshape(array.shape)
-            if isinstance(array, np.ndarray):
-                array[:] = values
+            key = f"{self.name}.{name}"
+            if isinstance(array, RemoteState):
+                with self.archive.zip.open(f"{key}.npy") as file:
+                    array.fill(_reader_of(file, len(array)))
+            elif isinstance(array, np.ndarray):
+                array[:] = self.archive[key].reshape(array.shape)
             else:
-                self.device.assign(array, values)
+                self.device.assign(array, self.archive[key].reshape(array.shape))
+
+
+def _reader_of(file: IO[bytes], length: int) -> Callable[[int], Any]:
+    """For a saved vector of that length: a function that gives so many more of its entries."""
+    np.lib.format.read_magic(file)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    if shape != (length,):
+        raise ValueError(f"the saved vector has the shape {shape}")
+    return lambda count: np.frombuffer(file.read(count * dtype.itemsize), dtype, count)
+
+
+def _save_array(file: IO[bytes], array: Any, device: Transfers) -> None:
+    if not isinstance(array, RemoteVector):
+        return np.save(file, array if isinstance(array, np.ndarray) else device.download(array))
+
+    header = {"descr": array.dtype.str, "fortran_order": False, "shape": (len(array),)}
+    np.lib.format.write_array_header_1_0(file, header)
+    for _, values in array.slices():
+        file.write(values.tobytes())
 
 
 class Checkpoint:
@@ -111,6 +137,7 @@ class Checkpoint:
         self._interval = settings.checkpoint_interval
         self._watch = watch
         self._notice = notice
+        self._form = form
         self._problem = fingerprint(form)
         self._settings = lasting_settings(settings)
         self._saved_at = watch.read().elapsed
@@ -175,16 +202,16 @@ class Checkpoint:
             "solver": working.signature,
             "state": {name: part.fields() for name, part in working.parts.items()},
         }
-        arrays = {"header": np.array(json.dumps(header)), "x": point[0], "y": point[1]}
+        x, y = as_whole(self._form, point[0], False), as_whole(self._form, point[1], True)
+        arrays = {"header": np.array(json.dumps(header)), "x": x, "y": y}
         for owner, part in working.parts.items():
             arrays |= {f"{owner}.{name}": array for name, array in part.lasting_arrays().items()}
 
         try:
             with replacing(self._path) as draft, zipfile.ZipFile(draft, "w") as archive:
                 for name, array in arrays.items():  # one at a time, as they may be huge
-                    is_on_host = isinstance(array, np.ndarray)
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                        np.save(file, array if is_on_host else working.device.download(array))
+                        _save_array(file, array, working.device)
         except OSError as error:
             self._notice(f"cannot save the checkpoint {self._path}: {error.strerror}")
         self._saved_at = self._watch.read().elapsed

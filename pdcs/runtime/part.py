@@ -9,8 +9,8 @@ class Saved(Protocol):
 
     state: dict[str, Any]
 
-    def array(self, name: str) -> Any:
-        """On the host; None if there was no such array."""
+    def has(self, name: str) -> bool:
+        """Whether an array was saved under that name."""
 
     def fill(self, arrays: Mapping[str, Any]) -> None:
         """Overwrites each array, on the host or the device, with the one saved under its name."""

@@ -7,6 +7,7 @@ from pdcs.presolve import Presolved
 from pdcs.presolve.mixing import mix_row_cones, mix_variable_cones
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import Units, natural_units
+from pdcs.remote import by_blocks
 from pdcs.verdict.errors import FLOOR
 from pdcs.verdict.sets import ConvexSet
 
@@ -24,6 +25,11 @@ class Balanced:
         self.of_y = ConvexSet.of_multipliers(form.rows)
         self.of_activity = ConvexSet.of(form.rows)
         self.of_reduced_costs = ConvexSet.of_multipliers(form.columns)
+
+    @staticmethod
+    @by_blocks
+    def of(original: StandardForm) -> "Balanced":
+        return Balanced(original)
 
     @cached_property
     def units(self) -> Units:

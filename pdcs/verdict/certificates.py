@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pdcs.arrays import Flags, Floats, dot, largest, term_sizes
+from pdcs.arrays import Flags, Floats, largest
 from pdcs.cones.table import ConeTable
 from pdcs.problem.standard_form import Domain
+from pdcs.sharing import Sharing
 from pdcs.verdict.balanced import Balanced
+from pdcs.verdict.errors import Terms
 from pdcs.verdict.farkas import farkas_ray
 from pdcs.verdict.polishing import Condition, newton_steps
 from pdcs.verdict.sets import ConvexSet, active_sides
@@ -57,9 +59,11 @@ class Proof:
     curvatures: Floats | None = None  # the backward errors of Qx = 0, for an x
 
     @staticmethod
-    def of(ray: Floats, terms: Floats, violations: Floats, sizes: Floats) -> "Proof":
-        sums = float(terms.sum()), float(abs(terms).sum())
-        return Proof(ray, *sums, violations, largest(violations * sizes), largest(violations))
+    def of(
+        ray: Floats, terms: Terms, violations: Floats, sizes: Floats, sharing: Sharing
+    ) -> "Proof":
+        residual = sharing.largest(violations * sizes)
+        return Proof(ray, *terms, violations, residual, sharing.largest(violations))
 
     @property
     def error(self) -> float:
@@ -77,6 +81,7 @@ class _RayTest(ABC):
     def __init__(self, problem: Balanced, own_set: ConvexSet, units: Floats) -> None:
         self._problem = problem
         self._own_set = own_set
+        self._sharing = own_set.sharing
         self._units = units
 
     @abstractmethod
@@ -114,8 +119,8 @@ class _RayTest(ABC):
 
         proofs, last_count = [], -1
         for negligible in _NEGLIGIBLE:
-            dropped = magnitudes <= negligible * largest(magnitudes)
-            if (count := int(dropped.sum())) > last_count:
+            dropped = magnitudes <= negligible * self._sharing.largest(magnitudes)
+            if (count := self._sharing.count_nonzero(dropped)) > last_count:
                 proofs.append(self._pruned(self._without(ray, dropped)))
                 if proofs[-1].holds(effort.tolerance) or effort.should_stop():
                     return proofs[-1]
@@ -123,7 +128,8 @@ class _RayTest(ABC):
         return min(proofs, key=lambda proof: proof.error)
 
     def _polished(self, rough: Proof, effort: Effort) -> Proof | None:
-        conditions = [Condition(sp.eye_array(len(rough.ray)), self._own_set), *self._conditions()]
+        identity = sp.eye_array(len(rough.ray)) * float(not self._sharing.copies.rank)
+        conditions = [Condition(identity, self._own_set), *self._conditions()]
         for ray in newton_steps(rough.ray, conditions, effort.polishing_steps, effort.should_stop):
             proof = self._pruned(self._confined(ray))
             if proof.holds(effort.tolerance):
@@ -133,7 +139,7 @@ class _RayTest(ABC):
         return None
 
     def _confined(self, ray: Floats) -> Floats:
-        size = largest(ray / self._units)
+        size = self._sharing.largest(ray / self._units)
         return self._own_set.confined(ray, lambda: _ROUNDING * size * self._units) if size else ray
 
     def _without(self, ray: Floats, dropped: Flags) -> Floats:
@@ -146,10 +152,10 @@ class _RayTest(ABC):
         best = proof = self._measure_all(ray)
         for _ in range(_MOST_PRUNINGS):
             violated = proof.violations > _UNCANCELLED
-            if proof.error == math.inf or not violated.any():
+            if proof.error == math.inf or not self._sharing.any(violated):
                 break
             dropped = self._entries_in(violated) & (proof.ray != 0)
-            if not dropped.any():
+            if not self._sharing.any(dropped):
                 break
             proof = self._measure_all(self._without(proof.ray, dropped))
             best = min(best, proof, key=lambda each: each.error)
@@ -158,7 +164,8 @@ class _RayTest(ABC):
     def _measure_all(self, ray: Floats) -> Proof:
         proof = self._measure(ray)
         errors = self._own_set.backward_errors(ray, abs(ray), _ROUNDING)
-        return replace(proof, backward_error=largest(np.append(errors, proof.backward_error)))
+        worst = largest(np.array([self._sharing.largest(errors), proof.backward_error]))
+        return replace(proof, backward_error=worst)
 
 
 class _Infeasibility(_RayTest):
@@ -171,23 +178,25 @@ class _Infeasibility(_RayTest):
         self._allowed = ConvexSet.of_multipliers(columns)
 
     def _measure(self, ray: Floats) -> Proof:
-        reduced_costs = -(self._problem.form.G.T @ ray)
-        sizes = term_sizes(self._problem.form.G, ray, True)
+        form, rows, columns = self._problem.form, self._rows, self._columns
+        reduced_costs, sizes = -form.dual_product(ray), form.column_term_sizes(ray)
         violations = self._allowed.backward_errors(reduced_costs, sizes, _ROUNDING)
 
-        of_bounds = active_sides(self._columns, reduced_costs) * reduced_costs
-        terms = np.concatenate([active_sides(self._rows, ray) * ray, of_bounds])
-        return Proof.of(ray, terms, violations, sizes)
+        of_sides = Terms.of(active_sides(rows, ray) * ray, rows.sharing)
+        of_bounds = Terms.of(active_sides(columns, reduced_costs) * reduced_costs, columns.sharing)
+        terms = Terms(of_sides.total + of_bounds.total, of_sides.size + of_bounds.size)
+        return Proof.of(ray, terms, violations, sizes, columns.sharing)
 
     def _entries_in(self, violated: Flags) -> Flags:
         marks = (violated & self._columns.is_linear).astype(float)
-        return term_sizes(self._problem.form.G, marks) > 0
+        return self._problem.form.row_term_sizes(marks) > 0
 
     def _conditions(self) -> list[Condition]:
         return [Condition(-self._problem.form.G.T, self._allowed)]
 
     def _exact_ray(self) -> Floats | None:
-        return farkas_ray(self._problem.form.G, self._rows, self._columns, self._problem.units)
+        form = replace(self._problem.form, rows=self._rows, columns=self._columns)
+        return farkas_ray(form, self._problem.units)
 
 
 class _Unboundedness(_RayTest):
@@ -198,30 +207,30 @@ class _Unboundedness(_RayTest):
         self._allowed = problem.of_activity.recession_cone
 
     def _measure(self, ray: Floats) -> Proof:
-        form = self._problem.form
-        sizes = term_sizes(form.G, ray)
-        violations = self._allowed.backward_errors(form.G @ ray, sizes, _ROUNDING)
-        proof = Proof.of(ray, -form.c * ray, violations, sizes)
+        form, own = self._problem.form, self._sharing
+        sizes = form.row_term_sizes(ray)
+        violations = self._allowed.backward_errors(form.activity(ray), sizes, _ROUNDING)
+        proof = Proof.of(ray, Terms.of(-form.c * ray, own), violations, sizes, form.rows.sharing)
         if form.Q is None:
             return proof
 
-        curvature, sizes = form.Q @ ray, term_sizes(form.Q, ray)
+        curvature, sizes = form.curvature(ray), form.curvature_term_sizes(ray)
         curvatures = abs(curvature) / np.where(sizes > 0, sizes, 1.0)
-        flatness = dot(curvature, ray) / (dot(sizes, abs(ray)) or 1.0)
-        error = max(proof.backward_error, largest(curvatures), _CURVATURE * flatness)
-        residual = max(proof.residual, largest(curvature))
+        flatness = own.dot(curvature, ray) / (own.dot(sizes, abs(ray)) or 1.0)
+        error = max(proof.backward_error, own.largest(curvatures), _CURVATURE * flatness)
+        residual = max(proof.residual, own.largest(curvature))
         return replace(proof, residual=residual, backward_error=error, curvatures=curvatures)
 
     def _entries_in(self, violated: Flags) -> Flags:
-        is_linear = self._problem.form.rows.is_linear
-        return term_sizes(self._problem.form.G, (violated & is_linear).astype(float), True) > 0
+        form = self._problem.form
+        return form.column_term_sizes((violated & form.rows.is_linear).astype(float)) > 0
 
     def _conditions(self) -> list[Condition]:
         form = self._problem.form
         conditions = [Condition(form.G, self._allowed)]
         if form.Q is not None:
-            origin = np.zeros(len(form.c))
-            conditions.append(Condition(form.Q, ConvexSet(origin, origin, ConeTable())))
+            origin, no_cones = np.zeros(len(form.c)), ConeTable(sharing=self._sharing)
+            conditions.append(Condition(form.Q, ConvexSet(origin, origin, no_cones)))
         return conditions
 
 
@@ -233,21 +242,23 @@ def infeasibility_proof(problem: Balanced, y: Floats, effort: Effort) -> Proof:
     columns = form.columns.within(units.side_limit * units.x)
 
     proof = _Infeasibility(problem, rows, columns).best_proof(y, effort)
-    if not proof.holds(effort.tolerance) and (rows is not form.rows or columns is not form.columns):
+    has_loose_sides = rows.sharing.any(rows is not form.rows or columns is not form.columns)
+    if has_loose_sides and not proof.holds(effort.tolerance):
         with_all = _Infeasibility(problem, form.rows, form.columns).best_proof(y, effort)
         proof = with_all if with_all.holds(effort.tolerance) else proof
-    return _normalised(proof, problem.mixing.restore(x, proof.ray, is_ray=True)[1])
+    return _normalised(proof, problem.mixing.restore(x, proof.ray, is_ray=True)[1], rows.sharing)
 
 
 def unboundedness_proof(problem: Balanced, x: Floats, effort: Effort) -> Proof:
     x, y = problem.mixing.reduce(x, np.zeros(len(problem.form.rows)))
     proof = _Unboundedness(problem).best_proof(x, effort)
-    return _normalised(proof, problem.mixing.restore(proof.ray, y, is_ray=True)[0])
+    ray = problem.mixing.restore(proof.ray, y, is_ray=True)[0]
+    return _normalised(proof, ray, problem.of_x.sharing)
 
 
-def _normalised(proof: Proof, ray: Floats) -> Proof:
+def _normalised(proof: Proof, ray: Floats, sharing: Sharing) -> Proof:
     """With this form of its ray, scaled to a largest entry of 1."""
-    size = largest(ray)
+    size = sharing.largest(ray)
     size = size if 0 < size < math.inf else 1.0
     return replace(
         proof, ray=ray / size, objective=proof.objective / size, terms=proof.terms / size

@@ -4,7 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from pdcs.arrays import Floats
 from pdcs.settings.options import Settings
+from pdcs.sharing import Sharing
 
 # What the rule allows, in tolerances. The note's norms let a row of average size miss by about as
 # much, so a model in sensible units needs few more iterations for the rule.
@@ -32,6 +36,16 @@ def _in_tolerances(errors: Triple, tolerances: tuple[float, float, float]) -> Tr
     """What is not a number is infinitely wrong."""
     ratios = (error / tolerance for error, tolerance in zip(errors, tolerances, strict=True))
     return Triple(*(math.inf if math.isnan(ratio) else ratio for ratio in ratios))
+
+
+class Terms(NamedTuple):
+    total: float
+    size: float  # the sum of their magnitudes
+
+    @classmethod
+    def of(cls, terms: Floats, sharing: Sharing) -> Self:
+        """Uses them up."""
+        return cls(sharing.sum(terms), sharing.sum(np.abs(terms, out=terms)))
 
 
 class Objectives(NamedTuple):

@@ -5,39 +5,50 @@ The ray of an ill-conditioned one may never come near enough to be polished.
 
 import numpy as np
 
-from pdcs.arrays import Floats, Sparse
-from pdcs.problem.standard_form import Domain
+from pdcs.arrays import Floats
+from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import Units
 
 _MOST_ENTRIES = 100_000  # of the dense system, which then takes some hundredths of a second
 _MOST_PIVOTS = 10  # for each unknown; SciPy's 3 are too few when many constraints meet
 
 
-def farkas_ray(G: Sparse, rows: Domain, columns: Domain, units: Units) -> Floats | None:
+def farkas_ray(form: StandardForm, units: Units) -> Floats | None:
     """A y with G'y + multipliers of the bounds = 0 and a dual objective of 1, as nearly as can be.
 
     None if the problem is not small and linear.
     """
-    m, n = G.shape
-    if len(rows.cones) or len(columns.cones) or n * (m + n) > _MOST_ENTRIES:
+    (m, n), rows, columns = form.shape, form.rows, form.columns
+    if n * (m + n) > _MOST_ENTRIES or form.has_cones:
         return None
-    from scipy.optimize import nnls
+
+    def of_both(per_row: Floats, per_column: Floats) -> Floats:
+        return np.concatenate([rows.sharing.whole(per_row), columns.sharing.whole(per_column)])
 
     # One unknown for each finite side and bound, in natural units.
-    normals = np.hstack([G.T.toarray(), np.eye(n)]) * units.x[:, None]
-    lower, upper = (
-        np.concatenate(each) for each in ((rows.lower, columns.lower), (rows.upper, columns.upper))
-    )
+    transposed = columns.sharing.whole(rows.sharing.whole(form.G.toarray()).T)
+    normals = np.hstack([transposed, np.eye(n)]) * columns.sharing.whole(units.x)[:, None]
+    lower, upper = of_both(rows.lower, columns.lower), of_both(rows.upper, columns.upper)
     system = np.block([[normals, -normals], [lower, -upper]]) / units.objective
-    factors = np.tile(np.concatenate([units.y, units.columns]), 2)
-    is_finite = np.isfinite(system[-1] * factors)
+    factors = np.tile(of_both(units.y, units.columns), 2)
 
-    unknowns, target = np.zeros(len(factors)), np.append(np.zeros(n), 1.0)
+    unknowns = rows.sharing.everyone.gathered(_solved(system, factors))[0]  # the same bits for all
+    if unknowns is None:
+        return None
+    of_lower, of_upper = unknowns.reshape(2, -1)
+    ray: Floats = (of_lower - of_upper)[rows.sharing.coordinates if rows.sharing else slice(m)]
+    return ray
+
+
+def _solved(system: Floats, factors: Floats) -> Floats | None:
+    """The nonnegative unknowns that best make the last row 1, and the others 0."""
+    from scipy.optimize import nnls
+
+    is_finite = np.isfinite(system[-1] * factors)
+    unknowns, target = np.zeros(len(factors)), np.append(np.zeros(len(system) - 1), 1.0)
     try:
         system = system[:, is_finite] * factors[is_finite]
         unknowns[is_finite] = nnls(system, target, maxiter=_MOST_PIVOTS * len(factors))[0]
     except (RuntimeError, ValueError):  # too many pivots, or data that have overflowed
         return None
-    of_lower, of_upper = (unknowns * factors).reshape(2, -1)
-    ray: Floats = (of_lower - of_upper)[:m]
-    return ray
+    return unknowns * factors

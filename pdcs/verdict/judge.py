@@ -7,16 +7,18 @@ column must hold after a small move in proportion to its own terms.
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from pdcs.arrays import Floats, dot, largest, term_sizes
+from pdcs.arrays import Floats
 from pdcs.problem.standard_form import REACH, Domain, StandardForm
 from pdcs.problem.units import natural_units
+from pdcs.remote import by_blocks
 from pdcs.settings.options import Settings
 from pdcs.verdict.balanced import Balanced
-from pdcs.verdict.errors import FLOOR, Allowances, Errors, Objectives, Triple
+from pdcs.verdict.errors import FLOOR, Allowances, Errors, Objectives, Terms, Triple
 from pdcs.verdict.sets import ConvexSet, active_sides
 
 
@@ -41,21 +43,18 @@ class BackwardErrors(NamedTuple):
     gap: float
 
 
-class _Terms(NamedTuple):
-    total: float
-    size: float  # the sum of their magnitudes
-
-    @staticmethod
-    def of(terms: Floats) -> "_Terms":
-        """Uses them up."""
-        return _Terms(float(terms.sum()), float(np.abs(terms, out=terms).sum()))
-
-
 class Judge:
     def __init__(self, form: StandardForm) -> None:
         self.form = form
-        self.side_size = largest(form.rows.side_sizes)
-        self.cost_size = largest(form.c)
+        self._rows, self._columns = form.rows.sharing, form.columns.sharing
+        self.side_size = self._rows.largest(form.rows.side_sizes)
+        self.cost_size = self._columns.largest(form.c)
+
+    @staticmethod
+    @by_blocks
+    def of(form: StandardForm) -> "Judge":
+        """Of a form in blocks, it is one judge on each, and all reach the same verdict."""
+        return Judge(form)
 
     @cached_property
     def balanced(self) -> Balanced:
@@ -70,8 +69,9 @@ class Judge:
 
     def crossed_bound(self) -> tuple[str, int] | None:
         for name, domain in (("column", self.form.columns), ("row", self.form.rows)):
-            for index in np.flatnonzero(domain.lower > domain.upper)[:1]:
-                return name, int(index)
+            own = map(domain.sharing.coordinate, np.flatnonzero(domain.lower > domain.upper)[:1])
+            if firsts := [*chain(*domain.sharing.each(list(own)))]:
+                return name, min(firsts)
         return None
 
     def accepts(self, point: Assessment, settings: Settings) -> bool:
@@ -91,35 +91,35 @@ class Judge:
 
         allowances = Allowances.of(settings)
         rows, columns, gap = self.backward_errors(point, allowances, may_be_rough)
-        return by_note.at_least(
-            allowances.in_tolerances(Triple(largest(rows), largest(columns), gap))
-        )
+        errors = Triple(self._rows.largest(rows), self._columns.largest(columns), gap)
+        return by_note.at_least(allowances.in_tolerances(errors))
 
     def assess(self, x: Floats, y: Floats) -> Assessment:
         """The note's errors at the nearest point of the two sets."""
         form, (of_activity, of_reduced_costs) = self.form, self._sets
+        rows, columns = self._rows, self._columns
         x, y = self.balanced.confined(x, y)
 
-        activity = form.G @ x
-        largest_activity, row_violations = largest(activity), of_activity.distances(activity)
+        activity = form.activity(x)
+        largest_activity, row_violations = rows.largest(activity), of_activity.distances(activity)
         sides = active_sides(form.rows, y)
         if self.side_size > REACH * largest_activity:
             is_far = (abs(sides) > REACH * largest_activity) & (row_violations == 0)
             y[is_far & form.rows.is_linear] = 0.0
 
         reduced_costs, dual_size, quadratic = self._dual_side(x, y)
-        bounds = form.columns.within(REACH * largest(x))
+        bounds = form.columns.within(REACH * columns.largest(x))
         if bounds is not form.columns:
             of_reduced_costs = ConvexSet.of_multipliers(bounds)
 
-        of_costs = _Terms.of(form.c * x)
-        of_sides = _Terms.of(sides * y)
-        of_bounds = _Terms.of(active_sides(bounds, reduced_costs) * reduced_costs)
+        of_costs = Terms.of(form.c * x, columns)
+        of_sides = Terms.of(sides * y, rows)
+        of_bounds = Terms.of(active_sides(bounds, reduced_costs) * reduced_costs, columns)
         primal = of_costs.total + quadratic / 2
         objectives = Objectives(
             primal=primal,
             dual=of_sides.total + of_bounds.total - quadratic / 2,
-            lagrangian=primal - dot(activity - sides, y),
+            lagrangian=primal - rows.dot(activity - sides, y),
             terms=of_costs.size + of_sides.size + of_bounds.size + abs(quadratic),
             constant=form.constant,
         )
@@ -127,9 +127,9 @@ class Judge:
         column_violations = of_reduced_costs.distances(reduced_costs)
         errors = Errors.of(
             objectives,
-            primal_residual=largest(row_violations),
+            primal_residual=rows.largest(row_violations),
             primal_size=max(largest_activity, self.side_size),
-            dual_residual=largest(column_violations),
+            dual_residual=columns.largest(column_violations),
             dual_size=dual_size,
         )
         violations = row_violations, column_violations
@@ -137,13 +137,13 @@ class Judge:
 
     def _dual_side(self, x: Floats, y: Floats) -> tuple[Floats, float, float]:
         """c + Qx - G'y, the largest entry of those three, and x'Qx."""
-        form = self.form
-        product = form.G.T @ y
+        form, largest = self.form, self._columns.largest
+        product = form.dual_product(y)
         size, gradient, quadratic = max(largest(product), self.cost_size), form.c, 0.0
         if form.Q is not None:
-            curvature = form.Q @ x
+            curvature = form.curvature(x)
             size, gradient = max(size, largest(curvature)), form.c + curvature
-            quadratic = dot(curvature, x)
+            quadratic = self._columns.dot(curvature, x)
         return np.subtract(gradient, product, out=product), size, quadratic
 
     def backward_errors(
@@ -160,25 +160,25 @@ class Judge:
         x, y = balanced.mixing.reduce(point.x, point.y)
         activity, reduced_costs = point.activity, point.reduced_costs
         if form is not self.form:
-            activity, reduced_costs = form.G @ x, form.gradient(x) - form.G.T @ y
+            activity, reduced_costs = form.activity(x), form.gradient(x) - form.dual_product(y)
 
         sides = abs(active_sides(form.rows, form.rows.lower - activity))
-        sizes = sides + term_sizes(form.G, x) + absolute
+        sizes = sides + form.row_term_sizes(x) + absolute
         rows = balanced.of_activity.backward_errors(activity, sizes, least)
-        if not largest(rows) <= least:
+        if not self._rows.largest(rows) <= least:
             sizes += FLOOR * units().rows
             rows = balanced.of_activity.backward_errors(activity, sizes, least) * units().has_sides
 
         allowed = balanced.of_reduced_costs
         if point.bounds is not self.form.columns:
             allowed = ConvexSet.of_multipliers(replace(point.bounds, cones=form.columns.cones))
-        sizes = term_sizes(form.G, y, True)
+        sizes = form.column_term_sizes(y)
         sizes += abs(form.c)
         sizes += absolute
         if form.Q is not None:
-            sizes += term_sizes(form.Q, x)
+            sizes += form.curvature_term_sizes(x)
         columns = allowed.backward_errors(reduced_costs, sizes, least)
-        if not largest(columns) <= least:
+        if not self._columns.largest(columns) <= least:
             del columns  # its memory serves the fit
             sizes += FLOOR * units().columns
             columns = allowed.backward_errors(reduced_costs, sizes, least) * units().has_costs

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pdcs.arrays import Floats
+from pdcs.remote import by_blocks
 from pdcs.settings.options import Settings
 from pdcs.status import Status
 from pdcs.verdict.balanced import Balanced
@@ -23,6 +24,7 @@ def effort_for(
     return Effort(getattr(settings, f"eps_{side}_infeasible_low_acc"), steps, should_stop)
 
 
+@by_blocks
 def proof_against(problem: Balanced, side: str, x: Floats, y: Floats, effort: Effort) -> Proof:
     if side == "primal":
         return infeasibility_proof(problem, y, effort)

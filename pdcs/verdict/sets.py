@@ -10,6 +10,7 @@ from pdcs.arrays import Floats, finite_or_zero, in_pieces
 from pdcs.backends.operations.host_projection import projection_on
 from pdcs.cones.table import ConeTable, Group
 from pdcs.problem.standard_form import Domain
+from pdcs.sharing import Sharing
 
 _ROUNDING = 1e-15  # of a projection, against the sizes
 _PROJECTED = 1e-13  # the backward error that a projection by Newton's method may leave
@@ -36,6 +37,10 @@ class ConvexSet:
         lower, upper = domain.multiplier_signs
         lower[domain.cones.members] = 0.0
         return ConvexSet(lower, upper, domain.cones.dual())
+
+    @property
+    def sharing(self) -> Sharing:
+        return self.cones.sharing
 
     @cached_property
     def recession_cone(self) -> "ConvexSet":
@@ -83,7 +88,7 @@ class ConvexSet:
             values = vector[group.members]
             return bool(group.family.holds_within(values, _PROJECTED * abs(values)).all())
 
-        if not all(map(is_inside, self.cones.groups)):
+        if self.sharing.any(not all(map(is_inside, self.cones.groups))):
             scale = self._scale(abs(vector) + floors())
             inside[members] = projection_on(self.cones)(vector[members] / scale, scale) * scale
         return inside

@@ -16,6 +16,7 @@ from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 from pdcs_cli.display import terminal
 from pdcs_formats.model import Model
+from pdcs_formats.model_data import ModelData
 from pdcs_formats.translation import Translation
 
 Facts = dict[str, Any]
@@ -42,7 +43,7 @@ def _interval_counts(domain: Domain) -> dict[str, int]:
     return counts | {"in_cones": int((~domain.is_linear).sum())}
 
 
-def cone_counts(model: Model) -> list[Facts]:
+def cone_counts(model: ModelData) -> list[Facts]:
     """The nonlinear cones, by where they are, kind and size."""
     counts = []
     for on, cones in (("rows", model.rows.cones), ("variables", model.columns.cones)):

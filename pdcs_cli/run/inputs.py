@@ -3,13 +3,15 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pdcs_formats
 from pdcs.arrays import Floats
 from pdcs.errors import OptionError
+from pdcs.problem.standard_form import StandardForm
 from pdcs.ranks.crew import Crew
 from pdcs.runtime.atomic import is_stream
+from pdcs.settings.options import Settings
 from pdcs_cli.failures import reading
 from pdcs_cli.options.declared import READING
 from pdcs_formats.errors import naming_file
@@ -22,23 +24,39 @@ def read_model(file: str, run: Mapping[str, Any]) -> pdcs_formats.Model:
         return pdcs_formats.read(file, **{name: run[name] for name in READING if run.get(name)})
 
 
-def read_on_ranks(file: str, run: Mapping[str, Any], crew: Crew) -> pdcs_formats.Model:
-    """Each rank reads a slice of A, if the file allows. If not, rank 0 reads it all."""
-    from pdcs.ranks.matrix import Scattered
+def read_translated(
+    file: str, run: Mapping[str, Any], settings: Settings, crew: Crew | None
+) -> Translation:
+    """With a crew each rank reads a slice of A, if the file allows. If not, rank 0 reads it all."""
+    if crew and (translation := _read_by_slices(file, run, settings, crew)):
+        return translation
+
+    model = read_model(file, run)
+    if crew and model.format == "hdf5":
+        needs = "our layout, with A as CSR and no quadratic rows"
+        model.notices.append(f"rank 0 has read all of A: slices need {needs}")
+    with naming_file(file):
+        return Translation(model)
+
+
+def _read_by_slices(
+    file: str, run: Mapping[str, Any], settings: Settings, crew: Crew
+) -> Translation | None:
+    from pdcs.ranks.blocks import from_slices
     from pdcs_formats.hdf5.slices import read_outline, read_slice
 
     with reading(file):
         if not (outline := read_outline(file, run.get("sense"))):
-            model = read_model(file, run)
-            if model.format == "hdf5":
-                needs = "our layout, with A as CSR and no quadratic rows"
-                model.notices.append(f"rank 0 has read all of A: slices need {needs}")
-            return model
+            return None
+        model, entries = outline
+        slices = crew.keep(read_slice, file, crew.deal(lambda rank: entries.slice(rank, crew.size)))
 
-        model, starts = outline
-        slices = crew.deal(lambda rank: starts.slice(rank, crew.size))
-        model.A = Scattered(crew, crew.keep(read_slice, file, slices))
-    return model
+    with naming_file(file):
+        translation = Translation(model)
+    translation.hand_over(
+        lambda form: cast(StandardForm, from_slices(crew, form, slices, settings))
+    )
+    return translation
 
 
 def require_distinct(inputs: Iterable[str | None], outputs: Iterable[str | Path | None]) -> None:
@@ -51,9 +69,10 @@ def require_distinct(inputs: Iterable[str | None], outputs: Iterable[str | Path 
 
 
 def read_warm_start(
-    path: str, model: pdcs_formats.Model, standard: Translation, warn: Callable[[str], None]
+    path: str, standard: Translation, warn: Callable[[str], None]
 ) -> tuple[Floats | None, Floats | None] | None:
     """x and y in the order of the standard form."""
+    model = standard.model
     with reading(path):
         solution = read_solution(path, model)
     if "infeasible" in str(solution.summary.get("status")):

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pdcs.arrays import InParts
 from pdcs.backends.devices.choice import begin_opening, resolve_device
 from pdcs.ranks.crew import Crew
+from pdcs.remote import Remote
 from pdcs.result import Result
 from pdcs.runtime.atomic import require_writable
 from pdcs.runtime.text_log import first_line, is_resumed, size_phrase
@@ -20,10 +20,9 @@ from pdcs_cli import signals
 from pdcs_cli.display.audience import Audience
 from pdcs_cli.display.description import cone_counts, cone_phrases
 from pdcs_cli.failures import require_package
-from pdcs_cli.run.inputs import read_model, read_on_ranks, read_warm_start, require_distinct
+from pdcs_cli.run.inputs import read_translated, read_warm_start, require_distinct
 from pdcs_cli.run.reporter import Reporter
-from pdcs_formats.errors import naming_file
-from pdcs_formats.model import Model
+from pdcs_formats.model_data import ModelData
 from pdcs_formats.solutions.solution import Solution
 from pdcs_formats.solutions.writers import solution_format, write_solution
 from pdcs_formats.translation import Translation
@@ -64,14 +63,17 @@ def _require_outputs(job: Job) -> None:
         require_writable(Path(path))
 
 
-def _heading(file: str, model: Model, settings: Settings, read_seconds: float) -> Iterator[str]:
+def _heading(
+    file: str, standard: Translation, settings: Settings, read_seconds: float
+) -> Iterator[str]:
+    model = standard.model
     yield first_line(settings)
-    yield f"{file}: {size_phrase(model.A.shape, model.A.nnz)}, read in {read_seconds:.2f} s"
+    yield f"{file}: {size_phrase(model.A.shape, standard.nonzeros)}, read in {read_seconds:.2f} s"
     if cones := "; ".join(cone_phrases(cone_counts(model))):
         yield f"cones: {cones}"
 
 
-def _write(solution: Solution, model: Model, path: Path | None) -> list[OSError]:
+def _write(solution: Solution, model: ModelData, path: Path | None) -> list[OSError]:
     """A failure is returned, as the result can still be printed."""
     try:
         if path:
@@ -90,10 +92,8 @@ def run_job(job: Job, audience: Audience) -> Finished:
         require_package("clarabel", "clarabel")
 
     started = time.perf_counter()
-    model = read_on_ranks(job.file, job.run, crew) if crew else read_model(job.file, job.run)
-    with naming_file(job.file):
-        standard = Translation(model)
-        problem = standard.problem
+    standard = read_translated(job.file, job.run, job.settings, crew)
+    model, problem = standard.model, standard.problem
     read_seconds = time.perf_counter() - started
 
     notices = model.notices + standard.notices  # they wait for the heading
@@ -101,14 +101,14 @@ def run_job(job: Job, audience: Audience) -> Finished:
         notices.append(f"solving the continuous relaxation of {', '.join(relaxations)}")
     start = None
     if "warm_start" in job.run:
-        start = read_warm_start(job.run["warm_start"], model, standard, notices.append)
+        start = read_warm_start(job.run["warm_start"], standard, notices.append)
     if not crew:
         device = resolve_device(device, notices.append, job.first_card)
     settings = replace(job.settings, device=device)
 
     reporter = Reporter(settings, job.iteration_log, audience, is_resumed(problem, settings))
     with closing(reporter), signals.deferred(second_aborts=not job.is_in_batch) as stop:
-        for line in _heading(job.file, model, settings, read_seconds):
+        for line in _heading(job.file, standard, settings, read_seconds):
             reporter.heading(line)
         for notice in notices:
             reporter.warn(notice)
@@ -121,7 +121,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
             reporter.progress, reporter.warn, reporter.detail, should_stop, reporter.heading
         )
         result = Run(problem, settings, observer, crew=crew).solve(start)
-        presolves = settings.presolve and not isinstance(model.A, InParts)
+        presolves = settings.presolve and not isinstance(problem._form, Remote)
         in_force = replace(result.settings, device=job.settings.device, presolve=presolves)
         result = replace(result, settings=in_force)
         if result.stall:

@@ -7,9 +7,10 @@ import shutil
 import subprocess
 import sys
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 TESTS = Path(__file__).parents[1]
@@ -18,6 +19,7 @@ needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="mpi4py or mpiexec is absent"
 )
 ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": f"{TESTS}:{TESTS.parent}"}
+VECTORS = ("x", "y", "slack", "reduced_costs", "row_activity")
 
 
 def launch(*words, **named):
@@ -53,19 +55,21 @@ def solve_on_ranks(count, jobs, folder, *flags):
 
 def _solve(job, world):
     import pdcs
-    from pdcs.arrays import InParts
     from pdcs.ranks.crew import Crew
+    from pdcs.remote import Remote
     from pdcs.solver import Observer, Run
-    from pdcs_cli.run.inputs import read_on_ranks
+    from pdcs_cli.run.inputs import read_translated
 
     if isinstance(job.problem, pdcs.Problem):
         return pdcs.solve(None if world.rank else job.problem, communicator=world, **job.options)
 
     def from_slices():
-        problem = read_on_ranks(str(job.problem), {}, crew).to_problem()
-        assert isinstance(problem._form.G, InParts)
+        settings = pdcs.Settings(**job.options)
+        problem = read_translated(str(job.problem), {}, settings, crew).problem
+        assert isinstance(problem._form, Remote)
         observer = Observer(None, warnings.warn, lambda text: None)
-        return Run(problem, pdcs.Settings(**job.options), observer, crew=crew).solve()
+        result = Run(problem, settings, observer, crew=crew).solve()
+        return replace(result, **{name: np.asarray(getattr(result, name)) for name in VECTORS})
 
     crew = Crew(world)
     return crew.lead(from_slices)
@@ -85,7 +89,7 @@ def _be_a_rank(folder, *flags):
 
     results, no_room = (
         {},
-        patch("pdcs.ranks.block.Engine.__init__", side_effect=MemoryError("full")),
+        patch("pdcs.ranks.engine.Engine.__init__", side_effect=MemoryError("full")),
     )
     for name, job in pickle.loads(Path(folder, "jobs").read_bytes()).items():
         os.environ["PDCS_GRID"] = job.grid

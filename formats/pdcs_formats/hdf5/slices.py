@@ -22,7 +22,7 @@ _ENTRIES = ("A/data", "A/indices")
 class Slice(NamedTuple):
     """The entries of some consecutive rows of A."""
 
-    starts: Integers  # of all rows, within the slice
+    starts: Integers  # of those rows, within the slice
     first: int
     width: int
 
@@ -34,12 +34,13 @@ class Entries(NamedTuple):
     width: int
 
     def slice(self, number: int, count: int) -> Slice:
+        """The slices have about as many entries each, and all rows between them."""
         even = int(self.starts[-1]) * np.array([number, number + 1]) // count
-        first, end = self.starts[np.searchsorted(self.starts, even)].tolist()
-        starts = np.clip(self.starts, first, end) - first
-        return Slice(
-            starts.astype(np.int32 if end - first < 2**31 else np.int64), first, self.width
-        )
+        top, bottom = np.searchsorted(self.starts, even).tolist()
+        starts = self.starts[top : None if number + 1 == count else bottom + 1]
+        first, end = int(starts[0]), int(starts[-1])
+        index_type = np.int32 if end - first < 2**31 else np.int64
+        return Slice(np.asarray(starts - first, index_type), first, self.width)
 
 
 class _WithoutEntries(Datasets):
@@ -87,7 +88,6 @@ def read_outline(path: str, sense: str | None) -> tuple[Model, Entries] | None:
 
 
 def read_slice(path: str, own: Slice) -> Sparse:
-    """A matrix of the whole shape with only those entries."""
     with Source(path) as source, naming_file(path), open_datasets(source) as data:
         data.window = slice(own.first, own.first + int(own.starts[-1]))
         values, columns = data.floats("A/data"), data.integers("A/indices", None, own.width)

@@ -6,14 +6,17 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pdcs.internal import Domain, is_stream, replacing
+from pdcs.internal import Domain, RemoteVector, is_stream, replacing
 from pdcs_formats.errors import FormatError
 from pdcs_formats.hdf5.reader import FORMAT_VERSION
 from pdcs_formats.model_data import ModelData, SosSet
 
 
 def write_datasets(path: Path, datasets: dict[str, Any]) -> None:
-    """A dict is a group, a list is of texts, and None is left out."""
+    """A dict is a group, a list is of texts, and None is left out.
+
+    A vector that lies with ranks is written slice by slice.
+    """
     if is_stream(path):
         raise FormatError("HDF5 must be written to a regular file")
 
@@ -26,6 +29,10 @@ def _fill(group: Any, datasets: dict[str, Any]) -> None:
     for name, value in datasets.items():
         if isinstance(value, dict):
             _fill(group.create_group(name), value)
+        elif isinstance(value, RemoteVector):
+            dataset = group.create_dataset(name, (len(value),), value.dtype)
+            for place, values in value.slices():
+                dataset[place] = values
         elif value is not None:
             group[name] = _texts(value) if isinstance(value, list) else value
 

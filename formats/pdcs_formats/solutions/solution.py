@@ -1,7 +1,7 @@
 """A solution in the file's order and sense."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,13 +31,14 @@ def strict(value: Any) -> Any:
 
 @dataclass(kw_only=True)
 class Solution:
-    """Read from a file, any part may be missing."""
+    """Read from a file, any part may be missing. From a solve on ranks, vectors may be remote."""
 
     summary: dict[str, Any] = field(default_factory=dict)  # the scalar result keys
     x: Floats | None = None
     y: Floats | None = None
     reduced_costs: Floats | None = None
     row_activity: Floats | None = None
+    slack: Floats | None = None  # written only as the matrices of semidefinite rows
     extra_duals: Floats | None = None  # of the rows that the standard form adds
     column_names: list[str] | None = None
     row_names: list[str] | None = None
@@ -52,10 +53,19 @@ class Solution:
             y=translation.model_duals(result.y, result.slack),
             reduced_costs=translation.model_reduced_costs(result.reduced_costs, result.y),
             row_activity=translation.model_activity(result.x, result.row_activity),
+            slack=result.slack,
             extra_duals=result.y[len(model.rows) :] if translation.extra_rows else None,
             column_names=model.column_names,
             row_names=model.row_names,
         )
+
+    def gathered(self) -> "Solution":
+        """With all its vectors here."""
+        vectors = ((name, getattr(self, name)) for name in VECTORS)
+        here: dict[str, Any] = {
+            name: np.asarray(each) for name, each in vectors if each is not None
+        }
+        return replace(self, **here)
 
     def aligned(self, model: ModelData, exactly: bool) -> tuple[Floats | None, Floats | None]:
         """x and y in the model's order. Unless `exactly`, what is missing is zero."""

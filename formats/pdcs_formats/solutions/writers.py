@@ -36,7 +36,7 @@ def write_solution(solution: Solution, model: ModelData, path: Path) -> None:
     else:
         with text_file(path) as file:
             {"json": _write_json, "csv": _write_csv, "sol": write_cblib}[chosen](
-                solution, model, file
+                solution.gathered(), model, file
             )
 
 
@@ -49,13 +49,12 @@ def _contents(solution: Solution, blocks: dict[str, Any]) -> dict[str, Any]:
 
 
 def _matrices(solution: Solution, model: ModelData) -> dict[str, list[Floats]]:
-    assert solution.row_activity is not None and solution.reduced_costs is not None
+    assert solution.slack is not None and solution.reduced_costs is not None
     assert solution.x is not None and solution.y is not None
-    offsets = 0.0 if "infeasible" in solution.summary["status"] else model.rows.lower
     found = {
         "x": matrices(model.columns.cones, solution.x),
         "reduced_costs": matrices(model.columns.cones, solution.reduced_costs),
-        "slack": matrices(model.rows.cones, solution.row_activity - offsets),
+        "slack": matrices(model.rows.cones, solution.slack),
         "y": matrices(model.rows.cones, solution.y),
     }
     return {key: blocks for key, blocks in found.items() if blocks}

@@ -10,6 +10,7 @@ import numpy as np
 from pdcs.arrays import Floats
 from pdcs.backends.devices.arguments import struct_of
 from pdcs.backends.devices.launch import Device, DeviceArray, Launch, Stages, padded
+from pdcs.sharing import Sharing
 
 _SCALAR_COUNT = 512  # a round trip copies them all, each way
 ONE_TEAM = np.array([0, 1])  # the chunks of a launch with a single unit
@@ -110,7 +111,7 @@ class Runner:
         stages = self._folding(launch, results)
         if launch.sharing:
             sums = struct_of(launch.kernel).sums
-            stages += launch.sharing.joining(results, len(results) if sums is None else sums)
+            stages += _joining(launch.sharing, results, len(results) if sums is None else sums)
         return stages
 
     def _folding(self, launch: Launch, results: DeviceArray) -> Stages:
@@ -163,3 +164,14 @@ class Programs:
 
     def submit(self, build: Callable[..., Stages], *arguments: Hashable) -> None:
         self._runner.submit(self.of(build, *arguments))
+
+
+def _joining(sharing: Sharing, results: DeviceArray, sums: int) -> Stages:
+    """From a kernel's results in one rank's block to those in all. The first are sums."""
+    stages = []
+    if sharing.copies.rank and sums:  # only one copy counts, and a fold of nothing is zero
+        clearing = {"count": 0, "sums": sums, "results": results}
+        stages.append([Launch("Reduce", np.array([0, sums]), clearing)])
+
+    exchange = sharing.everyone.exchange
+    return stages + exchange(results[:sums], "sum") + exchange(results[sums:], "largest")

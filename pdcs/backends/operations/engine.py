@@ -12,7 +12,6 @@ from pdcs.arrays import Floats
 from pdcs.backends.devices.choice import step_work
 from pdcs.backends.devices.launch import Device, Stages, together
 from pdcs.backends.devices.runner import Programs, Runner
-from pdcs.backends.devices.sharing import ALONE, Sharing
 from pdcs.backends.interface import Check, Floors, Measures, Move, Poll, Probed, Size, Typical
 from pdcs.backends.operations.algebra import Algebra, Results
 from pdcs.backends.operations.backward_errors import BackwardErrors
@@ -28,6 +27,7 @@ from pdcs.backends.storage.problem import Upload
 from pdcs.backends.storage.vectors import Point, Vector, combination
 from pdcs.problem.standard_form import REACH, StandardForm
 from pdcs.settings.plan import Plan
+from pdcs.sharing import ALONE, Sharing
 
 FIXED_REFLECTION = 0.9  # a full reflection, of 1, need not converge without an anchor
 _LARGEST = sys.float_info.max

@@ -11,9 +11,11 @@ from pdcs.arrays import Floats
 from pdcs.backends.devices.cpu import CpuDevice
 from pdcs.backends.devices.launch import Device, DeviceArray, Stages
 from pdcs.backends.operations.cone_scaling import ConeScaling, Shapes
+from pdcs.backends.operations.huge_cones import SURE_PASSES
 from pdcs.backends.operations.projector import Projector
 from pdcs.backends.storage.layout import Layout
 from pdcs.cones.table import ConeTable
+from pdcs.sharing import SOLO
 
 
 class _Program(NamedTuple):
@@ -27,8 +29,9 @@ class ConeProjection:
     def __init__(self, cones: ConeTable, mode: str = "auto", device: Device | None = None) -> None:
         """`mode` is a value of `cone_scaling`."""
         count = len(cones.members)
-        self._device = device or CpuDevice()
-        self._layout = Layout(cones.over(np.arange(count)), np.zeros(count, np.int64))
+        sharing = cones.sharing._replace(copies=SOLO)  # only spanning cones involve other ranks
+        self._device = sharing.blocks.driving(device or CpuDevice())
+        self._layout = Layout(cones.over(np.arange(count)), np.zeros(count, np.int64), sharing)
         self._scaling = ConeScaling(self._device, self._layout, mode)
 
         self._vector = self._device.zeros(self._layout.length)
@@ -82,7 +85,7 @@ class ConeProjection:
 
     def _projecting(self, shapes: Shapes, before: Stages) -> _Program:
         projector = Projector(self._device, self._layout, shapes)
-        stages = before + projector.stages(self._vector)
+        stages = before + projector.stages(self._vector, spanning_passes=SURE_PASSES)
         return _Program(self._device.prepare(stages), projector.guesses)
 
 

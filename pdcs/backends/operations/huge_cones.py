@@ -15,12 +15,13 @@ from pdcs.backends.devices.launch import (
     Tuning,
     even_chunks,
 )
-from pdcs.backends.devices.sharing import Group
+from pdcs.sharing import Group
 
 # Passes of Newton's method. In a step the last root is close, and what they leave is left. Outside,
 # one team ends the rare search that needs more: slow, where an idle pass costs next to nothing.
 WARM_PASSES, COLD_PASSES = 4, 10
-_SPANNING_PASSES = 16  # in place of that team, which would not reach the other ranks' tails
+SPANNING_PASSES = 16  # in place of that team, which would not reach the other ranks' tails
+SURE_PASSES = 60  # as many as that team may take, for a verdict
 
 _CHUNKS_PER_TEAM = 64  # a device's most chunks, over the teams that fill it
 _MOST_PIECES = 512  # of one cone, as every team adds up the sums of all
@@ -115,8 +116,8 @@ class SpanningCone(HugeCones):
         pieces = len(even_chunks(0, self._mean_span, tuning)) - 1
         return begin + np.arange(pieces + 1) * ((end - begin) // SLICE) // pieces * SLICE
 
-    def projecting(self, point: DeviceArray, is_warm: bool) -> Stages:
-        passes = 1 if self._is_plain else WARM_PASSES if is_warm else _SPANNING_PASSES
+    def projecting(self, point: DeviceArray, passes: int) -> Stages:
+        passes = 1 if self._is_plain else passes
         writes = [self._turns[number % 2] for number in range(passes)]
         *summing, emitting = self._passes(writes)
 

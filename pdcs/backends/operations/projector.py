@@ -17,11 +17,17 @@ from pdcs.backends.devices.launch import (
     team_launches,
     together,
 )
-from pdcs.backends.devices.sharing import Group
 from pdcs.backends.operations.cone_scaling import Shapes, own_arguments
-from pdcs.backends.operations.huge_cones import HugeCones, SpanningCone, count_huge
+from pdcs.backends.operations.huge_cones import (
+    SPANNING_PASSES,
+    WARM_PASSES,
+    HugeCones,
+    SpanningCone,
+    count_huge,
+)
 from pdcs.backends.storage.layout import Blocks, Layout
 from pdcs.cones.families import FAMILIES
+from pdcs.sharing import Group
 
 
 class Projector:
@@ -47,14 +53,19 @@ class Projector:
         ]
 
     def stages(
-        self, point: DeviceArray, relaxation: dict[str, Any] | None = None, is_step: bool = False
+        self,
+        point: DeviceArray,
+        relaxation: dict[str, Any] | None = None,
+        is_step: bool = False,
+        spanning_passes: int = SPANNING_PASSES,
     ) -> Stages:
         """Projects `point` in place. With a relaxation, that finishes a fused step."""
         stages = [self._launches]
         if self._after_library and self._scale is not None:
             stages.append(self._after_library)
         huge = [cones.stages(is_warm=relaxation is not None) for cones in self._huge]
-        huge += [cone.projecting(point, is_warm=relaxation is not None) for cone in self._spanning]
+        passes = spanning_passes if relaxation is None else WARM_PASSES
+        huge += [cone.projecting(point, passes) for cone in self._spanning]
 
         target: dict[str, Any] = {"point": point, "scale": self._scale, "relaxation": relaxation}
         target["is_step"] = is_step or relaxation is not None

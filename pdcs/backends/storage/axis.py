@@ -8,7 +8,7 @@ import numpy as np
 from pdcs.backends.devices.arguments import Packed, pack
 from pdcs.backends.devices.launch import SLICE, DeviceArray, Launch, Stages, even_chunks
 from pdcs.backends.devices.runner import Runner
-from pdcs.backends.devices.sharing import ALONE, Sharing
+from pdcs.sharing import ALONE, Sharing
 
 _FEW_SLICES = 1 << 13  # their intervals take so little room that they are not counted first
 

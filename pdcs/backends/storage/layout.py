@@ -11,10 +11,10 @@ import numpy as np
 
 from pdcs.arrays import Flags, Floats, Integers, ranges, ranks_within, starts_of
 from pdcs.backends.devices.launch import SLICE, padded
-from pdcs.backends.devices.sharing import ALONE, Sharing
 from pdcs.cones.families import FAMILIES
 from pdcs.cones.kind import Kind
 from pdcs.cones.table import ConeTable
+from pdcs.sharing import ALONE, Sharing
 
 _SORTING_WINDOW = 4096  # sorting further would scatter the neighbours that share cache lines
 _LONGEST_SORTED = 254  # longer rows are in no slice, so their order does not matter

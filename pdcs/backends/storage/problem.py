@@ -8,13 +8,13 @@ from pdcs.arrays import Floats
 from pdcs.backends.devices.cpu import thread_count
 from pdcs.backends.devices.launch import DeviceArray, Stages, together
 from pdcs.backends.devices.runner import Runner
-from pdcs.backends.devices.sharing import ALONE, Sharing
 from pdcs.backends.storage.axis import Axis
 from pdcs.backends.storage.compressed import Compressed
 from pdcs.backends.storage.layout import Layout
 from pdcs.backends.storage.sliced import SlicedMatrix, Source
 from pdcs.backends.storage.vectors import Point, Vector, combination
 from pdcs.problem.standard_form import Domain, StandardForm
+from pdcs.sharing import ALONE, Sharing
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from support.problems import LINEAR, with_solution
 
 import pdcs
 from pdcs.backends.devices.choice import require_device, resolve_device
-from pdcs_cli.run import job
+from pdcs_cli.run import inputs
 
 DIET = SAMPLES / "diet.mps"
 PROBLEM = pdcs.Problem(**with_solution(1, [*LINEAR, *EVERY_CONE], EVERY_CONE[:3])[0])
@@ -91,13 +91,13 @@ def test_a_busy_or_missing_card_is_found_before_the_file(device, computer, cli):
 
 
 def test_the_file_is_read_while_the_kernels_compile(computer, cli, monkeypatch):
-    machine, read = computer(compiler_may_finish=threading.Event()), job.read_model
+    machine, read = computer(compiler_may_finish=threading.Event()), inputs.read_model
 
     def read_and_tell(*arguments):
         machine.compiler_may_finish.set()
         return read(*arguments)
 
-    monkeypatch.setattr(job, "read_model", read_and_tell)
+    monkeypatch.setattr(inputs, "read_model", read_and_tell)
     assert cli("solve", DIET, "--gpu", "--json").json["device"] == "cuda:0"
 
 

@@ -1,0 +1,154 @@
+"""How the coordinates of x, or of y, are shared with other ranks. Mostly they are not.
+
+Code that may run on one block of a problem asks here for whatever reaches beyond the block. All
+ranks must make the same calls, so none may stand under a condition that only some of them meet.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from pdcs.arrays import Flags, Floats, Integers, dot, largest, starts_of
+
+T = TypeVar("T")
+Combination = Literal["sum", "largest", "first"]
+
+GHOSTS = 2  # of a spanning cone: the members that are its heads, or that mixing may make so
+
+
+class Group(Protocol):
+    """Some ranks."""
+
+    rank: int
+    size: int
+
+    def combined(self, values: Any, how: Combination) -> Any:
+        """The same combination of their arrays, for each."""
+
+    def gathered(self, value: T) -> list[T]:
+        """Each one's, in their order."""
+
+    def exchange(self, array: Any, how: Combination) -> list[Any]:
+        """The stages of a program that combine a device's arrays in place."""
+
+    def driving(self, device: T) -> T:
+        """The device, able to run such stages."""
+
+
+class _Solo:
+    rank, size = 0, 1
+
+    def combined(self, values: Any, how: Combination) -> Any:
+        return values
+
+    def gathered(self, value: T) -> list[T]:
+        return [value]
+
+    def exchange(self, array: Any, how: Combination) -> list[Any]:
+        return []
+
+    def driving(self, device: T) -> T:
+        return device
+
+
+SOLO = _Solo()
+
+
+class Sharing(NamedTuple):
+    """The first block has the heads of the cones that span all. The others are their guests.
+
+    A guest's last coordinates are ghosts of those heads, with no data and the value 0.
+    """
+
+    everyone: Group = SOLO
+    copies: Group = SOLO  # they have the same coordinates, and other entries of the matrix
+    blocks: Group = SOLO  # they have the other coordinates
+    whole_length: int = 0  # of all blocks; 0 for a whole problem
+    spans: Sequence[int] = ()  # the last cones span the blocks, with about so many members in each
+    coordinates: Integers = np.zeros(0, np.int64)  # in the whole problem; all but the ghosts rise
+
+    def __bool__(self) -> bool:
+        return self.everyone.size > 1
+
+    @property
+    def is_guest(self) -> bool:
+        return self.blocks.rank > 0
+
+    @property
+    def own_coordinates(self) -> Integers:
+        return self.coordinates[: len(self.coordinates) - GHOSTS * len(self.spans) * self.is_guest]
+
+    def coordinate(self, place: int) -> int:
+        return int(self.coordinates[place] if self else place)
+
+    def each(self, value: T) -> list[T]:
+        """Every block's, from its first copy."""
+        if not self:
+            return [value]
+        values = self.everyone.gathered([] if self.copies.rank else [value])
+        return [each for of_rank in values for each in of_rank]
+
+    # Of a vector's blocks, one number for all.
+
+    def any(self, flags: Flags | bool) -> bool:
+        return any(self.everyone.gathered(bool(np.count_nonzero(flags))))
+
+    def count_nonzero(self, values: Flags) -> int:
+        return sum(self.each(int(np.count_nonzero(values))))
+
+    def largest(self, values: Floats) -> float:
+        own = largest(values)
+        return largest(np.array(self.everyone.gathered(own))) if self else own
+
+    def sum(self, values: Floats) -> float:
+        return sum(self.each(float(values.sum())))
+
+    def dot(self, left: Floats, right: Floats) -> float:
+        return sum(self.each(dot(left, right)))
+
+    def total(self, count: Any) -> Any:
+        """Over all ranks, copies too."""
+        return sum(self.everyone.gathered(count))
+
+    # Vectors.
+
+    def summed(self, values: T) -> T:
+        """From what each copy finds in its own entries of the matrix, what all entries give."""
+        total: T = self.copies.combined(values, "sum")
+        return total
+
+    def across(self, fold: np.ufunc, per_cone: Any) -> Any:
+        """From each cone's fold over its members here, that over all its members. In place."""
+        if self.spans:
+            spanning = per_cone[-len(self.spans) :]
+            spanning[:] = fold.reduce(self.each(spanning))
+        return per_cone
+
+    def sample(self, values: Floats, places: Integers, first: int, stride: int) -> Floats:
+        """values[first::stride], as if all blocks' values stood in the order of their places."""
+        if not self:
+            return values[first::stride]
+
+        # One bit for each coordinate tells how many values come before another.
+        words, shifts = np.divmod(self.coordinates[places], 64)
+        bits = np.uint64(1) << shifts.astype(np.uint64)
+        marks = np.zeros(self.whole_length // 64 + 1, np.uint64)
+        np.add.at(marks, words, bits)
+        marks = self.blocks.combined(marks, "sum")
+
+        before = starts_of(np.bitwise_count(marks))[words]
+        before += np.bitwise_count(marks[words] & (bits - 1))
+        return np.concatenate(self.each(values[before % stride == first]))
+
+    def whole(self, values: Floats) -> Floats:
+        """On every rank, so only for small problems. A matrix is joined by its rows."""
+        if not self:
+            return values
+        whole = np.empty((self.whole_length, *values.shape[1:]))
+        for coordinates, block in reversed(self.blocks.gathered((self.coordinates, values))):
+            whole[coordinates] = block  # the heads last, over their ghosts
+        return whole
+
+
+ALONE = Sharing()

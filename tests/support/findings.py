@@ -1,0 +1,66 @@
+"""All that the host finds of a problem, in the same words whether it is whole or in blocks."""
+
+import numpy as np
+
+from pdcs import Settings
+from pdcs.phases.starts import cold_point
+from pdcs.presolve.faces import has_far_optimum
+from pdcs.problem.units import natural_units
+from pdcs.remote import as_held, as_whole
+from pdcs.runtime.checkpoint import fingerprint
+from pdcs.verdict.certificates import Effort
+from pdcs.verdict.errors import Allowances
+from pdcs.verdict.holders import worst_fault
+from pdcs.verdict.judge import Judge
+from pdcs.verdict.ray_verdict import proof_against
+
+
+def findings(form, points=(), rays=()):
+    """`points` are pairs of x and y, and `rays` the side that each speaks against, x and y."""
+
+    def pair(x, y):
+        return np.asarray(as_whole(form, x, False)), np.asarray(as_whole(form, y, True))
+
+    judge, settings = Judge.of(form), Settings()
+    units = natural_units(judge.balanced.form)
+    found = {
+        "sizes": (form.shape, form.nonzeros, judge.side_size, judge.cost_size),
+        "fingerprint": fingerprint(form),
+        "crossed bound": judge.crossed_bound(),
+        "mixings": len(judge.balanced.mixing.reductions),
+        "units": pair(units.x, units.y),
+        "levels": (units.objective, units.side_limit, units.has_sides, units.has_costs),
+        "start": (has_far_optimum(form), pair(*cold_point(form, 1e-6))),
+    }
+
+    for number, given in enumerate(points):
+        point = judge.assess(*as_held(form, *given))
+        rows, columns, gap = judge.backward_errors(point, Allowances.of(settings))
+        fault = worst_fault(judge, point, settings)
+        of_point = {
+            "confined": pair(point.x, point.y),
+            "products": pair(point.reduced_costs, point.activity),
+            "violations": pair(point.column_violations, point.row_violations),
+            "objectives": tuple(point.objectives),
+            "backward errors": (pair(columns, rows), gap),
+            "verdict": tuple(judge.in_tolerances(point, settings)),
+            "fault": (fault.error, fault.holder_count, [repr(each) for each in fault.holders]),
+        }
+        found |= {f"{name} {number}": value for name, value in of_point.items()}
+
+    for number, (side, *given) in enumerate(rays):
+        proof = proof_against(judge.balanced, side, *as_held(form, *given), Effort(1e-6))
+        ray = np.asarray(as_whole(form, proof.ray, side == "primal"))
+        found[f"proof {number}"] = proof.holds(1e-6)
+        found[f"ray {number}"] = ray if proof.holds(1e-6) else None
+    return found
+
+
+def differs(first, second, tolerance=1e-7):
+    """By more than the order of a sum explains, against the largest entry."""
+    if isinstance(first, tuple | list):
+        return len(first) != len(second) or any(map(differs, first, second))
+    if not isinstance(first, np.ndarray | float) or second is None:
+        return type(first) is not type(second) or first != second
+    size = np.max(abs(np.nan_to_num(first, posinf=0, neginf=0)), initial=0)
+    return not np.allclose(first, second, rtol=0, atol=tolerance * size, equal_nan=True)
