@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,11 @@ import numpy as np
 
 import pdcs
 import pdcs_formats
+from pdcs.ranks.crew import Crew
+from pdcs.solver import Observer, Run
 from pdcs.verdict.inspection import Inspection
 from pdcs_cli.families import lasso as lasso_model
+from pdcs_cli.run.inputs import read_translated
 
 _PDCS = [sys.executable, "-m", "pdcs_cli"]
 _ROW_NONZEROS, _COLUMN_NONZEROS = 100, 5  # of the Lasso family
@@ -57,27 +61,51 @@ def _is_accepted(problem: pdcs.Problem, result: pdcs.Result) -> bool:
     return bool(check.of_point(result.x, result.y)["holds"])
 
 
+def _solve(model: pdcs_formats.Model | None, ranks: Any, **options: Any) -> pdcs.Result:
+    return pdcs.solve(model and model.to_problem(), communicator=ranks, threads=1, **options)
+
+
+def _solve_by_slices(model: pdcs_formats.Model | None, ranks: Any, **options: Any) -> pdcs.Result:
+    from mpi4py.MPI import COMM_SELF
+
+    crew, settings = Crew(ranks or COMM_SELF), pdcs.Settings(threads=1, **options)
+
+    def solved() -> pdcs.Result:
+        assert model
+        with tempfile.TemporaryDirectory() as folder:
+            pdcs_formats.write(model, file := f"{folder}/problem.h5")
+            problem = read_translated(file, {}, settings, crew).problem
+        observer = Observer(None, warnings.warn, lambda detail: None)
+        result = Run(problem, settings, observer, crew=crew).solve()
+        x, y, unused = np.asarray(result.x), np.asarray(result.y), np.zeros(0)
+        return replace(result, x=x, y=y, slack=unused, reduced_costs=unused, row_activity=unused)
+
+    return crew.lead(solved)
+
+
 @main.command()
 @click.argument("folders", nargs=-1, type=click.Path(exists=True, path_type=Path))
 @click.option("--max-iter", default=20_000, help="Files that need more on one rank are left out.")
 @click.option("--seconds", default=10.0, help="And so are those that need more time.")
-def corpus(folders: tuple[Path, ...], max_iter: int, seconds: float) -> None:
+@click.option("--slices", is_flag=True, help="From HDF5, beside one rank that reads it likewise.")
+def corpus(folders: tuple[Path, ...], max_iter: int, seconds: float, slices: bool) -> None:
     """Iterations over those of one process, and whether the check accepts each answer."""
-    world = _world()
+    world, solve = _world(), _solve_by_slices if slices else _solve
     for folder in folders:
         files, ratios, accepted = sorted(folder.iterdir()), [], 0
         for file in files:
-            problem = alone = None
+            model = alone = None
             if world.rank == 0:
-                problem = pdcs_formats.read(file).to_problem()
-                alone = pdcs.solve(problem, threads=1, max_iter=max_iter, time_limit=seconds)
+                model = pdcs_formats.read(file)
+                alone = solve(model, None, max_iter=max_iter, time_limit=seconds)
             if not _broadcast(bool(alone and alone.status.is_conclusive)):
                 continue
 
-            shared = pdcs.solve(problem, communicator=world, threads=1, max_iter=10 * max_iter)
-            if problem and alone:
+            shared = solve(model, world, max_iter=10 * max_iter)
+            if model and alone:
                 ratios.append(max(shared.iterations, 1) / max(alone.iterations, 1))
-                accepted += (holds := shared.status.is_conclusive and _is_accepted(problem, shared))
+                holds = shared.status.is_conclusive and _is_accepted(model.to_problem(), shared)
+                accepted += holds
                 if not holds:
                     print(f"  {file.name}: {shared.status}, not accepted", flush=True)
 

@@ -44,6 +44,45 @@ def test_one_verdict_one_solution_and_one_log_from_slices(tmp_path):
     assert run(["check", str(problem), str(tmp_path / "answer.h5")]) == 0
 
 
+IN_SHORT_SLICES = "import pdcs.remote as r, pdcs_cli.main as m; r._SLICE = 7; m.main()"
+
+
+def arrays_in(path):
+    with h5py.File(path) as file:
+        names = []
+        file.visit(names.append)
+        datasets = (name for name in names if getattr(file[name], "ndim", 0))
+        return {name: file[name][()] for name in datasets}
+
+
+def test_a_solution_written_by_slices_is_that_of_one_process(tmp_path, monkeypatch):
+    """Both start from an optimum, so they write the same point."""
+    monkeypatch.chdir(tmp_path)
+    model = solvable_model(1)[0]
+    model.columns.upper[model.columns.cones.members[0]] = 1e3  # so its cone becomes extra rows
+    model.row_names = [f"r{index}" for index in range(len(model.rows))]
+    pdcs_formats.write(model, "p.h5")
+    assert run(["solve", "p.h5", "--tol", "1e-8", "-o", "start.h5", "-q"]) == 0
+
+    words = ["solve", "p.h5", "--warm-start", "start.h5", "-q", "-o"]
+    assert run([*words, "one.h5"]) == 0
+    done = launch("-n", 3, sys.executable, "-c", IN_SHORT_SLICES, *words, "three.h5", "--mpi")
+    assert done.returncode == 0, done.stderr
+
+    alone, shared = arrays_in("one.h5"), arrays_in("three.h5")
+    assert shared.keys() == alone.keys() >= {"extra_duals", "matrices/slack/0", "row_names"}
+    assert shared.pop("row_names").tolist() == alone.pop("row_names").tolist()
+    for name, values in alone.items():
+        assert shared[name] == pytest.approx(values, abs=1e-11), name
+
+
+@pytest.mark.parametrize("name", ["answer.json", "answer.csv", "answer.sol"])
+def test_the_other_formats_are_written_from_slices_too(tmp_path, name):
+    pdcs_formats.write(solvable_model(0, cones=[])[0], problem := tmp_path / "p.h5")
+    assert solve_on(2, problem, "-o", name, folder=tmp_path)[1] == [0, 0]
+    assert run(["check", str(problem), str(tmp_path / name)]) == 0
+
+
 def test_bad_data_in_another_ranks_slice_end_all_with_one_message(tmp_path):
     model = solvable_model(0, cones=[])[0]
     pdcs_formats.write(model, tmp_path / "p.h5")

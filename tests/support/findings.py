@@ -36,7 +36,6 @@ def findings(form, points=(), rays=()):
     for number, given in enumerate(points):
         point = judge.assess(*as_held(form, *given))
         rows, columns, gap = judge.backward_errors(point, Allowances.of(settings))
-        fault = worst_fault(judge, point, settings)
         of_point = {
             "confined": pair(point.x, point.y),
             "products": pair(point.reduced_costs, point.activity),
@@ -44,8 +43,10 @@ def findings(form, points=(), rays=()):
             "objectives": tuple(point.objectives),
             "backward errors": (pair(columns, rows), gap),
             "verdict": tuple(judge.in_tolerances(point, settings)),
-            "fault": (fault.error, fault.holder_count, [repr(each) for each in fault.holders]),
         }
+        if not judge.accepts(point, settings):
+            fault = worst_fault(judge, point, settings)
+            of_point["fault"] = fault.error, fault.holder_count, repr(fault.holders)
         found |= {f"{name} {number}": value for name, value in of_point.items()}
 
     for number, (side, *given) in enumerate(rays):

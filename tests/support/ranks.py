@@ -41,6 +41,16 @@ class Job:
     options: dict = field(default_factory=dict)
     failing_rank: int | None = None  # runs out of memory as it lays its block out
     must_screen: bool = False  # however small it is
+    instead: object = None  # a function of a file's form, to call in place of the solve
+
+
+def as_file(problem, path):
+    import pdcs_formats
+
+    form = problem._form
+    fields = {key: getattr(form, key) for key in ("c", "rows", "columns", "Q", "constant")}
+    pdcs_formats.write(pdcs_formats.Model(A=form.G, **fields), path)
+    return path
 
 
 def solve_on_ranks(count, jobs, folder, *flags):
@@ -67,6 +77,9 @@ def _solve(job, world):
         settings = pdcs.Settings(**job.options)
         problem = read_translated(str(job.problem), {}, settings, crew).problem
         assert isinstance(problem._form, Remote)
+        if job.instead:
+            return job.instead(problem._form)
+
         observer = Observer(None, warnings.warn, lambda text: None)
         result = Run(problem, settings, observer, crew=crew).solve()
         return replace(result, **{name: np.asarray(getattr(result, name)) for name in VECTORS})
@@ -93,6 +106,7 @@ def _be_a_rank(folder, *flags):
     )
     for name, job in pickle.loads(Path(folder, "jobs").read_bytes()).items():
         os.environ["PDCS_GRID"] = job.grid
+        patch("pdcs.remote._SLICE", 50).start()  # so that even short vectors take several
         if job.failing_rank == world.rank:
             no_room.start()
         if job.must_screen:

@@ -5,12 +5,11 @@ import shutil
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from support.cones import EVERY_CONE
+from support.cones import EVERY_CONE, packed
 from support.problems import LINEAR, infeasible, unbounded, with_solution
-from support.ranks import Job, needs_mpi, solve_on_ranks
+from support.ranks import Job, as_file, needs_mpi, solve_on_ranks
 
 import pdcs
-import pdcs_formats
 from pdcs import Cone, Problem
 from pdcs.verdict.inspection import Inspection
 from pdcs_cli.families import lasso
@@ -49,6 +48,23 @@ def lopsided():
     return {"c": [1, 0], "G": G, "h": [300, -1, 1, 0], "row_cones": cones}, 90000
 
 
+def sum_of_squares(length):
+    """min t with |a x - b|^2 <= t, written as |(t - 1, 2 (a x - b))| <= t + 1."""
+    data, norm = nearest_on_a_line(length, "second_order")
+    G, h = data["G"], data["h"]
+    data["G"], data["h"] = np.vstack([G[0], G[0], 2 * G[1:]]), np.r_[-1, 1, 2 * h[1:]]
+    return data | {"row_cones": [Cone("second_order", length + 2)]}, norm**2
+
+
+def largest_eigenvalue(side):
+    """The largest <C, X> over semidefinite X of trace 1."""
+    C = np.random.default_rng(side).normal(size=(side, side))
+    data = {"c": -packed(C + C.T), "G": [packed(np.eye(side))], "h": [1]}
+    data["row_cones"] = [Cone("zero", 1)]
+    data["variable_cones"] = [Cone("semidefinite", len(data["c"]))]
+    return data, -np.linalg.eigvalsh(C + C.T)[-1]
+
+
 def separable():
     """min |x - t|^2 / 2 with sum x = 0 moves each by the mean of t."""
     t = np.arange(12.0)
@@ -66,6 +82,8 @@ KNOWN = {
     "long rotated": nearest_on_a_line(4200, "rotated"),
     "long variables": shortest_on_a_plane(4200),
     "lopsided": lopsided(),
+    "long lopsided": sum_of_squares(4200),
+    "large block": largest_eigenvalue(40),
     "infeasible": (infeasible(4, LINEAR + ROUND), "primal_infeasible"),
     "unbounded": (unbounded(5, LINEAR + ROUND), "dual_infeasible"),
 }
@@ -83,7 +101,11 @@ CASES = [
     ("separable", "1x2", ""),
     ("long rotated", "2x1", "sliced"),
     ("long variables", "1x2", ""),
+    ("long variables", "1x2", "sliced"),
     ("lopsided", "1x2", "sliced"),
+    ("long lopsided", "2x1", "sliced"),
+    ("long lopsided", "2x1", ""),
+    ("large block", "1x2", "sliced"),
     ("infeasible", "1x2", "sliced"),
     ("unbounded", "2x1", "sliced"),
     ("infeasible", "2x1", ""),
@@ -93,6 +115,8 @@ CASES = [
     ("cones", "2x2", "sliced"),
     ("quadratic", "2x2", ""),
     ("long rows", "2x2", "sliced"),
+    ("infeasible", "2x2", "sliced"),
+    ("unbounded", "2x2", "sliced"),
     ("one row", "4x1", ""),
 ]
 OPTIONS = {"": {}, "sliced": {}, "paper": {"preset": "paper", "tol": 1e-4}}
@@ -102,13 +126,6 @@ def rank_count(grid):
     return int(grid[0]) * int(grid[2])
 
 
-def as_file(name, folder):
-    form = PROBLEMS[name]._form
-    fields = {key: getattr(form, key) for key in ("c", "rows", "columns", "Q", "constant")}
-    pdcs_formats.write(pdcs_formats.Model(A=form.G, **fields), path := folder / f"{name}.h5")
-    return path
-
-
 def more_jobs(count, folder):
     """Those of the tests that follow the first."""
     if count == 4:
@@ -116,9 +133,10 @@ def more_jobs(count, folder):
     if count != 2:
         return {}
 
-    problem, file = PROBLEMS["linear"], as_file("linear", folder)
+    problem, file = PROBLEMS["linear"], as_file(PROBLEMS["linear"], folder / "saved.h5")
     saving = {"checkpoint": str(folder / "state"), "max_iter": 100}
     from_one = saving | {"checkpoint": str(folder / "from one")}
+    by_slices = saving | {"checkpoint": str(folder / "by slices")}
     pdcs.solve(problem, **from_one)
     return {
         "failing": Job(problem, failing_rank=1),
@@ -126,6 +144,9 @@ def more_jobs(count, folder):
         "again": Job(problem, "1x2"),
         "stopped": Job(problem, "1x2", saving),
         "resumed": Job(problem, "1x2", saving | {"max_iter": None}),
+        "sliced unbroken": Job(file, "1x2"),
+        "sliced stopped": Job(file, "1x2", by_slices),
+        "sliced resumed": Job(file, "1x2", by_slices | {"max_iter": None}),
         "from one": Job(file, options=from_one | {"max_iter": None}),
         "for one": Job(file, options=saving | {"checkpoint": str(folder / "for one")}),
     }
@@ -140,7 +161,9 @@ def on_ranks(tmp_path_factory):
             folder = tmp_path_factory.mktemp("ranks")
             jobs = more_jobs(count, folder)
             for name, grid, how in (case for case in CASES if rank_count(case[1]) == count):
-                problem = as_file(name, folder) if how == "sliced" else PROBLEMS[name]
+                problem = PROBLEMS[name]
+                if how == "sliced":
+                    problem = as_file(problem, folder / f"{name}.h5")
                 jobs[name, grid, how] = Job(problem, grid, OPTIONS[how])
             launches[count] = solve_on_ranks(count, jobs, folder) | {"folder": folder}
         return launches[count]
@@ -171,7 +194,7 @@ def test_every_rank_gets_the_right_answer(on_ranks, name, grid, how):
 
     # A sum that missed a rank, or counted one twice, may still converge, but not by the same path.
     alone = pdcs.solve(
-        PROBLEMS[name], presolve=how != "sliced" or name == "lopsided", **OPTIONS[how]
+        PROBLEMS[name], presolve=how != "sliced" or "lopsided" in name, **OPTIONS[how]
     )
     assert first.iterations <= 2 * alone.iterations + 50
 
@@ -193,8 +216,12 @@ def test_a_failure_on_any_rank_is_raised_on_all(on_ranks):
     assert [type(error) for error in on_ranks(2)["refused"]] == [pdcs.OptionError] * 2
 
 
-def test_a_resume_on_the_same_ranks_ends_as_an_unbroken_run(on_ranks):
-    stopped, resumed, unbroken = (on_ranks(2)[name][0] for name in ("stopped", "resumed", "again"))
+@pytest.mark.parametrize(
+    "names",
+    [("stopped", "resumed", "again"), ("sliced stopped", "sliced resumed", "sliced unbroken")],
+)
+def test_a_resume_on_the_same_ranks_ends_as_an_unbroken_run(on_ranks, names):
+    stopped, resumed, unbroken = (on_ranks(2)[name][0] for name in names)
     assert stopped.status == "max_iter"
     assert resumed.iterations == unbroken.iterations
     assert resumed.x.tobytes() == unbroken.x.tobytes()
@@ -214,6 +241,8 @@ def test_cards_exchange_through_nccl_inside_their_graphs(tmp_path):
         name: Job(PROBLEMS[name], grid, {"device": "cuda", "tol": 1e-4})
         for name, grid in (("linear", "1x2"), ("long rows", "2x1"))
     }
+    jobs["linear"].problem = as_file(PROBLEMS["linear"], tmp_path / "linear.h5")
+    jobs["linear"].options["checkpoint"] = str(tmp_path / "state")
     for name, of_ranks in solve_on_ranks(2, jobs, tmp_path, "stand-in").items():
         for rank, (result, opened_cards, counts) in enumerate(of_ranks):
             assert_right(name, result, 1e-4)
