@@ -62,7 +62,8 @@ def _is_accepted(problem: pdcs.Problem, result: pdcs.Result) -> bool:
 
 
 def _solve(model: pdcs_formats.Model | None, ranks: Any, **options: Any) -> pdcs.Result:
-    return pdcs.solve(model and model.to_problem(), communicator=ranks, threads=1, **options)
+    problem = model.to_problem() if model else None
+    return pdcs.solve(problem, communicator=ranks, threads=1, **options)
 
 
 def _solve_by_slices(model: pdcs_formats.Model | None, ranks: Any, **options: Any) -> pdcs.Result:

@@ -17,7 +17,7 @@ from pdcs.cones.table import ConeTable
 from pdcs.problem.convexity import require_convex
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.problem.statement import Problem
-from pdcs.remote import RemoteVector
+from pdcs.remote import RemoteVector, slices_of
 from pdcs.runtime.atomic import is_stream, replacing
 from pdcs.runtime.memory import describe_bytes, memory_limit
 from pdcs.verdict.inspection import Inspection, Report
@@ -27,7 +27,7 @@ problem_of = Problem._of
 __all__ = [  # noqa: RUF022
     # Arrays
     "Flags", "Floats", "Integers", "RemoteVector", "Sparse",
-    "ranges", "selection", "sparse_from", "stack_rows", "starts_of",
+    "ranges", "selection", "slices_of", "sparse_from", "stack_rows", "starts_of",
     # The standard form
     "ConeTable", "Domain", "Kind", "StandardForm",
     "problem_of", "require_convex", "triangle_side", "triangle_size",

@@ -60,14 +60,12 @@ class RemoteVector:
     def copy(self) -> Self:
         return self
 
-    @property
-    def dtype(self) -> Any:
-        return self.fetch(range(0)).dtype
 
-    def slices(self) -> Iterator[tuple[slice, NDArray[Any]]]:
-        for start in range(0, len(self), _SLICE):
-            place = slice(start, min(start + _SLICE, len(self)))
-            yield place, self.fetch(self.places[place])
+def slices_of(vector: Floats | RemoteVector) -> Iterator[tuple[slice, NDArray[Any]]]:
+    """Its entries, so many at a time, with their places."""
+    for start in range(0, len(vector), _SLICE):
+        place = slice(start, min(start + _SLICE, len(vector)))
+        yield place, np.asarray(vector[place])
 
 
 @dataclass(frozen=True)

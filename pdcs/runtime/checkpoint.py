@@ -19,7 +19,7 @@ from pdcs import __version__
 from pdcs.arrays import Floats
 from pdcs.errors import CheckpointError
 from pdcs.problem.standard_form import StandardForm
-from pdcs.remote import RemoteForm, RemoteState, RemoteVector, as_whole
+from pdcs.remote import RemoteForm, RemoteState, RemoteVector, as_whole, slices_of
 from pdcs.runtime.atomic import replacing, require_writable
 from pdcs.runtime.part import Part
 from pdcs.runtime.watch import Effort, Watch
@@ -30,7 +30,6 @@ FORMAT_VERSION = 1
 _FREE_TO_CHANGE = ("time_limit", "max_iter", "device", "fallback")
 _TOLERANCES = ("abs_tol", "rel_tol")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
-_PIECE = 1 << 20  # entries hashed at once, so that no array is copied whole
 
 
 class Transfers(Protocol):
@@ -75,9 +74,8 @@ def fingerprint(form: StandardForm) -> str:
     for arrays, dtype in ((floats, "<f8"), (integers, "<i8")):
         for array in arrays:
             digest.update(f"{len(array)};".encode())
-            for start in range(0, len(array), _PIECE):
-                piece = np.asarray(array[start : start + _PIECE]) + 0  # turns -0.0 into 0.0
-                digest.update(piece.astype(dtype).tobytes())
+            for _, values in slices_of(array):
+                digest.update((values + 0).astype(dtype).tobytes())  # which turns -0.0 into 0.0
     return digest.hexdigest()
 
 
@@ -122,9 +120,13 @@ def _save_array(file: IO[bytes], array: Any, device: Transfers) -> None:
     if not isinstance(array, RemoteVector):
         return np.save(file, array if isinstance(array, np.ndarray) else device.download(array))
 
-    header = {"descr": array.dtype.str, "fortran_order": False, "shape": (len(array),)}
+    header = {
+        "descr": np.asarray(array[:0]).dtype.str,
+        "fortran_order": False,
+        "shape": (len(array),),
+    }
     np.lib.format.write_array_header_1_0(file, header)
-    for _, values in array.slices():
+    for _, values in slices_of(array):
         file.write(values.tobytes())
 
 

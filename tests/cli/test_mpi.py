@@ -79,7 +79,10 @@ def test_a_solution_written_by_slices_is_that_of_one_process(tmp_path, monkeypat
 @pytest.mark.parametrize("name", ["answer.json", "answer.csv", "answer.sol"])
 def test_the_other_formats_are_written_from_slices_too(tmp_path, name):
     pdcs_formats.write(solvable_model(0, cones=[])[0], problem := tmp_path / "p.h5")
-    assert solve_on(2, problem, "-o", name, folder=tmp_path)[1] == [0, 0]
+    words = "solve", problem, "-o", tmp_path / name, "--mpi"
+    assert (
+        launch("-n", 2, sys.executable, "-c", IN_SHORT_SLICES, *words, cwd=tmp_path).returncode == 0
+    )
     assert run(["check", str(problem), str(tmp_path / name)]) == 0
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pdcs.internal import Domain, RemoteVector, is_stream, replacing
+from pdcs.internal import Domain, RemoteVector, is_stream, replacing, slices_of
 from pdcs_formats.errors import FormatError
 from pdcs_formats.hdf5.reader import FORMAT_VERSION
 from pdcs_formats.model_data import ModelData, SosSet
@@ -30,8 +30,8 @@ def _fill(group: Any, datasets: dict[str, Any]) -> None:
         if isinstance(value, dict):
             _fill(group.create_group(name), value)
         elif isinstance(value, RemoteVector):
-            dataset = group.create_dataset(name, (len(value),), value.dtype)
-            for place, values in value.slices():
+            dataset = group.create_dataset(name, (len(value),), np.float64)
+            for place, values in slices_of(value):
                 dataset[place] = values
         elif value is not None:
             group[name] = _texts(value) if isinstance(value, list) else value

@@ -5,7 +5,7 @@ from typing import IO
 import numpy as np
 
 from pdcs import Status
-from pdcs.internal import Domain, Floats, Kind
+from pdcs.internal import Domain, Floats, Kind, slices_of
 from pdcs_formats._scanner import finite_number
 from pdcs_formats.cones import matrix_places
 from pdcs_formats.errors import FormatError
@@ -63,9 +63,11 @@ def write_cblib(solution: Solution, model: ModelData, file: IO[str]) -> None:
 
 
 def _write_vector(file: IO[str], prefix: str, vector: Floats, factors: Floats) -> None:
-    scalars, tail = np.split(vector, [len(vector) - len(factors)])
-    blocks = {"VAR": scalars} | ({"PSDVAR": tail / factors} if len(tail) else {})
-    for keyword, values in blocks.items():
+    count = len(vector) - len(factors)
+    tail = np.asarray(vector[count:]) / factors
+    blocks = {"VAR": vector[:count]} | ({"PSDVAR": tail} if len(tail) else {})
+    for keyword, block in blocks.items():
         file.write(f"{prefix}{keyword}\n")
-        write_table(file, "%r\n", values)
+        for _, values in slices_of(block):
+            write_table(file, "%r\n", values)
         file.write("\n")

@@ -1,7 +1,7 @@
 """A solution in the file's order and sense."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -58,14 +58,6 @@ class Solution:
             column_names=model.column_names,
             row_names=model.row_names,
         )
-
-    def gathered(self) -> "Solution":
-        """With all its vectors here."""
-        vectors = ((name, getattr(self, name)) for name in VECTORS)
-        here: dict[str, Any] = {
-            name: np.asarray(each) for name, each in vectors if each is not None
-        }
-        return replace(self, **here)
 
     def aligned(self, model: ModelData, exactly: bool) -> tuple[Floats | None, Floats | None]:
         """x and y in the model's order. Unless `exactly`, what is missing is zero."""

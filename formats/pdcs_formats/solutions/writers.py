@@ -5,8 +5,10 @@ import json
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from pdcs import OptionError
-from pdcs.internal import Floats, is_stream
+from pdcs.internal import Floats, is_stream, slices_of
 from pdcs_formats.cones import matrices
 from pdcs_formats.model_data import ModelData
 from pdcs_formats.solutions.cblib import write_cblib
@@ -36,7 +38,7 @@ def write_solution(solution: Solution, model: ModelData, path: Path) -> None:
     else:
         with text_file(path) as file:
             {"json": _write_json, "csv": _write_csv, "sol": write_cblib}[chosen](
-                solution.gathered(), model, file
+                solution, model, file
             )
 
 
@@ -63,9 +65,19 @@ def _matrices(solution: Solution, model: ModelData) -> dict[str, list[Floats]]:
 def _write_json(solution: Solution, model: ModelData, file: IO[str]) -> None:
     """One key a line, so that `head` shows the figures."""
     for count, (key, value) in enumerate(_contents(solution, _matrices(solution, model)).items()):
-        text = json.dumps(value if key in NAMES else strict(value), allow_nan=False)
-        file.write(("," if count else "{") + f'\n "{key}": {text}')
+        file.write(("," if count else "{") + f'\n "{key}": ')
+        if key in VECTORS:
+            _write_json_vector(value, file)
+        else:
+            file.write(json.dumps(value if key in NAMES else strict(value), allow_nan=False))
     file.write("\n}\n")
+
+
+def _write_json_vector(vector: Floats, file: IO[str]) -> None:
+    file.write("[")
+    for place, values in slices_of(vector):
+        file.write((", " if place.start else "") + json.dumps(strict(values))[1:-1])
+    file.write("]")
 
 
 def _write_hdf5(solution: Solution, model: ModelData, path: Path) -> None:
@@ -91,7 +103,8 @@ def _write_csv(solution: Solution, _: ModelData, file: IO[str]) -> None:
         ("row", solution.row_names, solution.row_activity, solution.y),
         ("extra", None, None, solution.extra_duals),
     ):
-        if duals is not None:
-            cells = map(as_cell, names) if names else (f"{kind} {k}" for k in range(len(duals)))
-            numbers = [""] * len(duals) if values is None else values.tolist()
-            writer.writerows(zip(cells, numbers, duals.tolist(), [kind] * len(duals), strict=True))
+        for place, some in slices_of(duals) if duals is not None else ():
+            numbered = (f"{kind} {index}" for index in range(place.start, place.stop))
+            cells = map(as_cell, names[place]) if names else numbered
+            numbers = [""] * len(some) if values is None else np.asarray(values[place]).tolist()
+            writer.writerows(zip(cells, numbers, some.tolist(), [kind] * len(some), strict=True))
