@@ -55,6 +55,8 @@ class InBlocks(Remote):
 
     def __getattr__(self, name: str) -> Any:
         """An attribute is asked for once, as none ever changes."""
+        if name.startswith("_"):  # or NumPy would take rank 0's block for the whole
+            raise AttributeError(name)
         if inspect.isfunction(method := getattr(type(self.place.value(self.crew)), name, None)):
             return partial(self.call, method, self)
         vars(self)[name] = value = self.call(getattr, self, name)

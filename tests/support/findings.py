@@ -6,10 +6,11 @@ from pdcs import Settings
 from pdcs.phases.starts import cold_point
 from pdcs.presolve.faces import has_far_optimum
 from pdcs.problem.units import natural_units
-from pdcs.remote import as_held, as_whole
+from pdcs.remote import Remote, as_held, as_whole
 from pdcs.runtime.checkpoint import fingerprint
 from pdcs.verdict.certificates import Effort
 from pdcs.verdict.errors import Allowances
+from pdcs.verdict.farkas import farkas_ray
 from pdcs.verdict.holders import worst_fault
 from pdcs.verdict.judge import Judge
 from pdcs.verdict.ray_verdict import proof_against
@@ -54,6 +55,15 @@ def findings(form, points=(), rays=()):
         ray = np.asarray(as_whole(form, proof.ray, side == "primal"))
         found[f"proof {number}"] = proof.holds(1e-6)
         found[f"ray {number}"] = ray if proof.holds(1e-6) else None
+
+    if rays:
+        arguments = judge.balanced.form, units
+        ray = (
+            form.call(farkas_ray, *arguments)
+            if isinstance(form, Remote)
+            else farkas_ray(*arguments)
+        )
+        found["exact ray"] = None if ray is None else np.asarray(as_whole(form, ray, True))
     return found
 
 

@@ -138,6 +138,7 @@ def test_blocks_find_what_the_whole_does(found, name, grid):
 def test_the_problems_are_of_the_kinds_that_they_are_named_for(found):
     assert all(found[name]["mixings"] for name in POINTS if "lopsided" in name)
     assert all(found[name]["proof 0"] for name in RAYS)
+    assert found["infeasible linear"]["exact ray"].any()
     assert found["crossed"]["crossed bound"] == ("column", 23)
 
     is_far, (x, _) = found["no interior"]["start"]
