@@ -78,6 +78,14 @@ def flat_and_unbounded():
     return {"c": np.r_[-1, 0, np.ones(14)], "G": np.eye(16), "Q": Q}
 
 
+def along_a_long_cone():
+    """|a| x_0 >= |a x_1| and x_1 >= x_0 leave one ray, so polishing needs the cone's tangent."""
+    a = random.normal(size=LONG)
+    G = np.vstack([[-1, 1], [np.linalg.norm(a), 0], np.c_[0 * a, a]])
+    cones = [Cone("nonnegative", 1), Cone("second_order", LONG + 1)]
+    return {"c": [-1, 0], "G": G, "row_cones": cones}
+
+
 POINTS = {
     "every cone": with_solution(2, LINEAR + EVERY_CONE, EVERY_CONE, boxed=40)[0],
     "quadratic": with_solution(3, LINEAR + ROUND, ROUND, quadratic=True)[0],
@@ -94,15 +102,15 @@ POINTS = {
 RAYS = {
     "infeasible": infeasible(4, LINEAR + ROUND),
     "infeasible linear": infeasible(6, LINEAR),
-    "infeasible long": infeasible(7, [Cone("second_order", LONG)]),
+    "infeasible long": infeasible(7, [Cone("rotated", LONG)]),
     "unbounded": unbounded(5, LINEAR + ROUND),
-    "unbounded long": unbounded(8, [Cone("rotated", LONG)]),
+    "unbounded long": along_a_long_cone(),
     "unbounded quadratic": flat_and_unbounded(),
 }
 
 
 def questions(name, problem):
-    """A point far from the sets and one near an answer; or a ray to polish, and one to refuse."""
+    """A point far from the sets and one near an answer; or rays to polish, off either way."""
     (m, n), answer = problem.shape, pdcs.solve(problem, max_iter=2000 if name in RAYS else 100)
     far = random.normal(size=n), random.normal(size=m)
     near = [each * random.normal(1, 1e-5, len(each)) for each in (answer.x, answer.y)]
@@ -110,7 +118,8 @@ def questions(name, problem):
         return partial(findings, points=[far, near])
 
     side = "primal" if answer.status.is_primal_infeasible else "dual"
-    return partial(findings, rays=[(side, *near), (side, *far)])
+    mirrored = 2 * answer.x - near[0], 2 * answer.y - near[1]
+    return partial(findings, rays=[(side, *near), (side, *mirrored)])
 
 
 @pytest.fixture(scope="module")
@@ -137,7 +146,7 @@ def test_blocks_find_what_the_whole_does(found, name, grid):
 
 def test_the_problems_are_of_the_kinds_that_they_are_named_for(found):
     assert all(found[name]["mixings"] for name in POINTS if "lopsided" in name)
-    assert all(found[name]["proof 0"] for name in RAYS)
+    assert all(found[name]["proof 0"] and found[name]["proof 1"] for name in RAYS)
     assert found["infeasible linear"]["exact ray"].any()
     assert found["crossed"]["crossed bound"] == ("column", 23)
 
