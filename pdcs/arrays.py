@@ -19,6 +19,9 @@ _PIECE = 1 << 14  # doubles; a few temporaries of this length fit the second cac
 
 def largest(values: Floats) -> float:
     """The infinity norm; NaN if any value is."""
+    if 0 < values.size <= _PIECE:  # a search costs less to start than a reduction, and finds NaN
+        magnitudes = abs(values)
+        return float(magnitudes.item(magnitudes.argmax()))
     return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0))) + 0.0
 
 

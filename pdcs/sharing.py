@@ -92,7 +92,8 @@ class Sharing(NamedTuple):
     # Of a vector's blocks, one number for all.
 
     def any(self, flags: Flags | bool) -> bool:
-        return any(self.everyone.gathered(bool(np.count_nonzero(flags))))
+        own = flags if isinstance(flags, bool) else np.count_nonzero(flags) > 0
+        return any(self.everyone.gathered(own))
 
     def count_nonzero(self, values: Flags) -> int:
         return sum(self.each(int(np.count_nonzero(values))))

@@ -113,7 +113,7 @@ def questions(name, problem):
     """A point far from the sets and one near an answer; or rays to polish, off either way."""
     (m, n), answer = problem.shape, pdcs.solve(problem, max_iter=2000 if name in RAYS else 100)
     far = random.normal(size=n), random.normal(size=m)
-    near = [each * random.normal(1, 1e-5, len(each)) for each in (answer.x, answer.y)]
+    near = [each * random.normal(1, 1e-3, len(each)) for each in (answer.x, answer.y)]
     if name in POINTS:
         return partial(findings, points=[far, near])
 
