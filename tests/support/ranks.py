@@ -42,6 +42,7 @@ class Job:
     failing_rank: int | None = None  # runs out of memory as it lays its block out
     must_screen: bool = False  # however small it is
     instead: object = None  # a function of a file's form, to call in place of the solve
+    slice_length: int = 50  # so that even short vectors take several
 
 
 def as_file(problem, path):
@@ -106,7 +107,7 @@ def _be_a_rank(folder, *flags):
     )
     for name, job in pickle.loads(Path(folder, "jobs").read_bytes()).items():
         os.environ["PDCS_GRID"] = job.grid
-        patch("pdcs.remote._SLICE", 50).start()  # so that even short vectors take several
+        patch("pdcs.remote._SLICE", job.slice_length).start()
         if job.failing_rank == world.rank:
             no_room.start()
         if job.must_screen:

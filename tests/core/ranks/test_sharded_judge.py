@@ -132,7 +132,8 @@ def found(tmp_path_factory):
         ask = questions(name, problem)
         with np.errstate(all="ignore"):
             alone[name] = ask(problem._form)
-        jobs |= {(name, grid): Job(file, grid, {"checkpoint": "c"}, instead=ask) for grid in GRIDS}
+        for grid in GRIDS:  # with a checkpoint, the ranks take a fingerprint
+            jobs[name, grid] = Job(file, grid, {"checkpoint": "c"}, instead=ask, slice_length=3000)
     return alone | {key: each[0] for key, each in solve_on_ranks(4, jobs, folder).items()}
 
 
