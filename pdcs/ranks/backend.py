@@ -93,7 +93,7 @@ class ShardedBackend(_Mirror):
         super().__init__(crew, engines)
         self.form, self._blocks = form, blocks
         self._is_whole = not isinstance(form, FormInBlocks)
-        self._library_threads = blocks.keep(_limited_for_good, blocks)
+        self._library_threads = blocks.keep(_library_limit, blocks)
 
         self.scale = _Scale(blocks, engines)
         self.working_set = _WorkingSet(crew, engines, "working_set")
@@ -120,7 +120,7 @@ class ShardedBackend(_Mirror):
                 poll()
 
 
-def _limited_for_good(block: StandardForm) -> Iterator[None]:
+def _library_limit(block: StandardForm) -> Iterator[None]:
     """LAPACK's threads are limited for as long as the result lives."""
 
     def limited() -> Iterator[None]:
@@ -145,8 +145,11 @@ class _Scale(_Mirror):
     ) -> None:
         blocks = self._blocks
         if not isinstance(units, InBlocks):
-            x, y = blocks.dealt(units.x, False, True), blocks.dealt(units.y, True, True)
-            units = blocks.call(replace, replace(units, x=np.zeros(0), y=np.zeros(0)), x=x, y=y)
+            x = blocks.dealt(units.x, is_rows=False, to_ghosts=True)
+            y = blocks.dealt(units.y, is_rows=True, to_ghosts=True)
+            scalars = replace(units, x=np.zeros(0), y=np.zeros(0))
+            units = blocks.call(replace, scalars, x=x, y=y)
+
         arguments = units, passes, from_units
         blocks.call(_call_method, self._engines, "scale", "equilibrate", {}, *arguments)
 

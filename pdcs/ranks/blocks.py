@@ -31,10 +31,9 @@ def from_slices(
 ) -> FormInBlocks:
     """The ranks' slices, one below the other, are the first rows of G. The outline has the rest."""
     height = sum(shape[0] for shape in crew.gather(getattr, slices, "shape"))
-    rest, last = outline.G[height:], crew.size - 1
-    slices = crew.keep(
-        _ending_with, slices, crew.deal(lambda rank: rest[: None if rank == last else 0])
-    )
+    rest = outline.G[height:]
+    endings = crew.deal(lambda rank: rest if rank == crew.size - 1 else rest[:0])
+    slices = crew.keep(_ending_with, slices, endings)
 
     of_rows = np.concatenate(crew.gather(row_lengths, slices))
     lengths = crew.call(_column_lengths, crew, slices), of_rows
@@ -43,10 +42,9 @@ def from_slices(
 
     form = _in_blocks(crew, outline, slices, grid)
     if settings.checkpoint:
-        arrays = (
-            end_to_end(crew, crew.keep(getattr, slices, name)) for name in ("data", "indices")
-        )
-        stored = _Stored(starts_of(of_rows), *arrays)
+        data = end_to_end(crew, crew.keep(getattr, slices, "data"))
+        indices = end_to_end(crew, crew.keep(getattr, slices, "indices"))
+        stored = _Stored(starts_of(of_rows), data, indices)
         form.digest = fingerprint(replace(outline, G=stored))
     return form
 
@@ -74,9 +72,8 @@ def _column_lengths(crew: Crew, own: Sparse) -> Integers:
 def _in_blocks(crew: Crew, form: StandardForm, slices: Handle, grid: Grid) -> FormInBlocks:
     entries = crew.keep(_exchanged, crew, slices, grid)
     outlines = crew.deal(lambda rank: _outline(form, grid, rank))
-    return FormInBlocks(
-        crew, grid, crew.keep(_connected, crew, outlines, entries, crew.deal(grid.place))
-    )
+    blocks = crew.keep(_connected, crew, outlines, entries, crew.deal(grid.place))
+    return FormInBlocks(crew, grid, blocks)
 
 
 def _exchanged(crew: Crew, own: Sparse, grid: Grid) -> Sparse:
@@ -106,9 +103,9 @@ def _piece_of(matrix: Sparse, rows: Flags, entries: Flags) -> Sparse:
 
 def _renumbered(matrix: Sparse, grid: Grid, rank: int) -> Sparse:
     """From a block's rows over all columns to the block itself, with its ghosts."""
-    columns, rows = (
-        cut.coordinates(block) for cut, block in zip(grid, grid.place(rank), strict=True)
-    )
+    column_block, row_block = grid.place(rank)
+    columns, rows = grid.columns.coordinates(column_block), grid.rows.coordinates(row_block)
+
     places = np.zeros(matrix.shape[1], matrix.indices.dtype)
     places[columns] = np.arange(len(columns))
     starts = np.pad(matrix.indptr, (0, len(rows) - matrix.shape[0]), "edge")
@@ -141,6 +138,7 @@ def _share_of_rows(Q: Sparse, columns: Domain, number: int, count: int) -> Spars
 def _connected(
     crew: Crew, outline: StandardForm, G: Sparse, place: tuple[int, int]
 ) -> StandardForm:
+    """A rank's whole block, which knows the ranks that it shares each side with."""
     everyone, with_columns, with_rows = (MpiGroup(crew, colour) for colour in (0, *place))
 
     def shared(domain: Domain, copies: MpiGroup, blocks: MpiGroup) -> Domain:
@@ -148,6 +146,5 @@ def _connected(
         return replace(domain, cones=replace(domain.cones, sharing=sharing))
 
     columns = shared(outline.columns, with_columns, with_rows)
-    return replace(
-        outline, G=G, rows=shared(outline.rows, with_rows, with_columns), columns=columns
-    )
+    rows = shared(outline.rows, with_rows, with_columns)
+    return replace(outline, G=G, rows=rows, columns=columns)

@@ -50,6 +50,8 @@ class _Question:
 
 
 class InBlocks(Remote):
+    """Its attributes and its methods' results are figures, or else remote in their turn."""
+
     def __init__(self, crew: Crew, grid: Grid, result: Handle, path: tuple[Any, ...] = ()) -> None:
         self.crew, self.grid, self.place = crew, grid, _Place(result, path)
 
@@ -117,6 +119,7 @@ class FormInBlocks(InBlocks, RemoteForm):
         return list(self.place.value(self.crew).cone_families)
 
     def dealt(self, vector: Floats, is_rows: bool, to_ghosts: bool = False) -> InBlocks:
+        """A point's ghosts are 0. A scale must go to them too."""
         cut, place = self.grid[is_rows], self.grid.place
 
         def part(rank: int) -> Floats:

@@ -41,8 +41,8 @@ class Seat:
             NcclGroup(self._crew, colour, self._card) for colour in colours
         )
         return (
-            Sharing(everyone, with_columns, with_rows, *columns[3:]),
-            Sharing(everyone, with_rows, with_columns, *rows[3:]),
+            columns._replace(everyone=everyone, copies=with_columns, blocks=with_rows),
+            rows._replace(everyone=everyone, copies=with_rows, blocks=with_columns),
         )
 
     def threads(self, requested: int, work: int) -> int:
