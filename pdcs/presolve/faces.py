@@ -51,6 +51,8 @@ def outward_multipliers(form: StandardForm) -> Floats:
     if is_homogeneous.any():
         rows = submatrix(form.G, rows=is_homogeneous)
         direction[is_homogeneous] = -_strides(rows, form.columns.cones, form.c)
+    if not form.rows.sharing:
+        return direction
 
     lengths = row_lengths(form.G)
     return _from_sole_holders(direction, lengths, lengths, form.rows.sharing)

@@ -1,21 +1,24 @@
 """Cutting a problem into blocks. Each is a standard form of its own, with a `Sharing` a side."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from pdcs.arrays import Flags, Integers, Sparse, column_lengths, row_lengths, stack_rows, starts_of
+from pdcs.arrays import Integers, Sparse, column_lengths, row_lengths, stack_rows, starts_of
+from pdcs.presolve.matrices import submatrix
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.ranks.crew import Crew, Handle
 from pdcs.ranks.grid import Grid, choose_grid
-from pdcs.ranks.groups import MpiGroup
+from pdcs.ranks.groups import MpiGroup, connected_sides
 from pdcs.ranks.remote import FormInBlocks, end_to_end
 from pdcs.ranks.waiting import wait
 from pdcs.remote import RemoteVector
 from pdcs.runtime.checkpoint import fingerprint
 from pdcs.settings.options import Settings
+from pdcs.sharing import Sharing
 
 
 def from_whole(crew: Crew, form: StandardForm, settings: Settings) -> FormInBlocks:
@@ -77,39 +80,22 @@ def _in_blocks(crew: Crew, form: StandardForm, slices: Handle, grid: Grid) -> Fo
 
 
 def _exchanged(crew: Crew, own: Sparse, grid: Grid) -> Sparse:
-    """This rank's block of G. In each round, every rank sends to one other what is due to it."""
+    """This rank's block of G, without its ghosts.
+
+    In each round, every rank sends to one other what is due to it.
+    """
     crew.agree()
     first_row = sum(crew.world.allgather(own.shape[0])[: crew.rank])
     row_owners = grid.rows.owners[first_row:][: own.shape[0]]
-    column_owners = grid.columns.owners[own.indices]
 
     pieces: list[Any] = [None] * crew.size
     for shift in range(crew.size):
         target, source = (crew.rank + shift) % crew.size, (crew.rank - shift) % crew.size
         column_block, row_block = grid.place(target)
-        piece = _piece_of(own, row_owners == row_block, column_owners == column_block)
+        piece = submatrix(own, row_owners == row_block, grid.columns.owners == column_block)
         crew.agree()
         pieces[source] = crew.world.sendrecv(piece, target, source=source) if shift else piece
-    return _renumbered(stack_rows(pieces), grid, crew.rank)
-
-
-def _piece_of(matrix: Sparse, rows: Flags, entries: Flags) -> Sparse:
-    """These rows, with only these of their entries."""
-    chosen = np.flatnonzero(entries & np.repeat(rows, np.diff(matrix.indptr)))
-    starts = np.searchsorted(chosen, matrix.indptr[np.append(rows, True)])
-    arrays = matrix.data[chosen], matrix.indices[chosen], starts.astype(matrix.indptr.dtype)
-    return sp.csr_array(arrays, shape=(len(starts) - 1, matrix.shape[1]))
-
-
-def _renumbered(matrix: Sparse, grid: Grid, rank: int) -> Sparse:
-    """From a block's rows over all columns to the block itself, with its ghosts."""
-    column_block, row_block = grid.place(rank)
-    columns, rows = grid.columns.coordinates(column_block), grid.rows.coordinates(row_block)
-
-    places = np.zeros(matrix.shape[1], matrix.indices.dtype)
-    places[columns] = np.arange(len(columns))
-    starts = np.pad(matrix.indptr, (0, len(rows) - matrix.shape[0]), "edge")
-    return sp.csr_array((matrix.data, places[matrix.indices], starts), (len(rows), len(columns)))
+    return stack_rows(pieces)
 
 
 def _outline(form: StandardForm, grid: Grid, rank: int) -> StandardForm:
@@ -139,12 +125,11 @@ def _connected(
     crew: Crew, outline: StandardForm, G: Sparse, place: tuple[int, int]
 ) -> StandardForm:
     """A rank's whole block, which knows the ranks that it shares each side with."""
-    everyone, with_columns, with_rows = (MpiGroup(crew, colour) for colour in (0, *place))
-
-    def shared(domain: Domain, copies: MpiGroup, blocks: MpiGroup) -> Domain:
-        sharing = domain.sharing._replace(everyone=everyone, copies=copies, blocks=blocks)
-        return replace(domain, cones=replace(domain.cones, sharing=sharing))
-
-    columns = shared(outline.columns, with_columns, with_rows)
-    rows = shared(outline.rows, with_rows, with_columns)
+    G.resize(len(outline.rows), len(outline.columns))  # the ghosts come last, and have no entries
+    of_columns, of_rows = connected_sides(outline, place, partial(MpiGroup, crew))
+    columns, rows = _with_sharing(outline.columns, of_columns), _with_sharing(outline.rows, of_rows)
     return replace(outline, G=G, rows=rows, columns=columns)
+
+
+def _with_sharing(domain: Domain, sharing: Sharing) -> Domain:
+    return replace(domain, cones=replace(domain.cones, sharing=sharing))

@@ -12,12 +12,24 @@ from pdcs.backends.devices.cuda.card import open_card
 from pdcs.backends.devices.cuda.runtime import first_line
 from pdcs.backends.devices.launch import EXCHANGE, DeviceArray, Launch, Stages
 from pdcs.errors import DeviceUnavailableError
+from pdcs.problem.standard_form import StandardForm
 from pdcs.ranks.crew import Crew
 from pdcs.ranks.device import RankDevice
 from pdcs.ranks.waiting import wait
-from pdcs.sharing import Combination
+from pdcs.sharing import Combination, Group, Sharing
 
 T = TypeVar("T")
+
+
+def connected_sides(
+    block: StandardForm, place: tuple[int, int], group_of: Callable[[int], Group]
+) -> tuple[Sharing, Sharing]:
+    """The sharing of a block's columns, and of its rows, through new groups of that kind."""
+    everyone, with_columns, with_rows = map(group_of, (0, *place))
+    return (
+        block.columns.sharing._replace(everyone=everyone, copies=with_columns, blocks=with_rows),
+        block.rows.sharing._replace(everyone=everyone, copies=with_rows, blocks=with_columns),
+    )
 
 
 class MpiGroup:

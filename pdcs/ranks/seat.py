@@ -2,6 +2,7 @@
 
 import os
 import socket
+from functools import partial
 
 from pdcs.backends.devices.choice import resolve_device, step_work
 from pdcs.backends.devices.cpu import CpuDevice, thread_count, usable_cores
@@ -9,7 +10,7 @@ from pdcs.backends.devices.launch import Device
 from pdcs.errors import DeviceUnavailableError
 from pdcs.problem.standard_form import StandardForm
 from pdcs.ranks.crew import Crew
-from pdcs.ranks.groups import NcclGroup, load_nccl
+from pdcs.ranks.groups import NcclGroup, connected_sides, load_nccl
 from pdcs.runtime.memory import require_solve_memory, working_bytes
 from pdcs.settings.plan import Plan
 from pdcs.sharing import Sharing
@@ -36,14 +37,8 @@ class Seat:
         if self._card is None:
             return columns, rows
 
-        colours = 0, columns.blocks.rank, rows.blocks.rank
-        everyone, with_columns, with_rows = (
-            NcclGroup(self._crew, colour, self._card) for colour in colours
-        )
-        return (
-            columns._replace(everyone=everyone, copies=with_columns, blocks=with_rows),
-            rows._replace(everyone=everyone, copies=with_rows, blocks=with_columns),
-        )
+        place = columns.blocks.rank, rows.blocks.rank
+        return connected_sides(form, place, partial(NcclGroup, self._crew, card_index=self._card))
 
     def threads(self, requested: int, work: int) -> int:
         return requested or min(thread_count(0, work), self._cores)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pdcs.arrays import Flags, Floats, largest
+from pdcs.arrays import Flags, Floats
 from pdcs.cones.table import ConeTable
 from pdcs.problem.standard_form import Domain
 from pdcs.sharing import Sharing
@@ -164,7 +164,7 @@ class _RayTest(ABC):
     def _measure_all(self, ray: Floats) -> Proof:
         proof = self._measure(ray)
         errors = self._own_set.backward_errors(ray, abs(ray), _ROUNDING)
-        worst = largest(np.array([self._sharing.largest(errors), proof.backward_error]))
+        worst = self._sharing.largest(np.append(errors, proof.backward_error))
         return replace(proof, backward_error=worst)
 
 
