@@ -16,7 +16,7 @@ from pdcs.cones.semidefinite import triangle_side, triangle_size
 from pdcs.cones.table import ConeTable
 from pdcs.problem.convexity import require_convex
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.problem.statement import Problem
+from pdcs.problem.statement import Problem, Warnings
 from pdcs.remote import RemoteVector, slices_of
 from pdcs.runtime.atomic import is_stream, replacing
 from pdcs.runtime.memory import describe_bytes, memory_limit
@@ -29,7 +29,7 @@ __all__ = [  # noqa: RUF022
     "Flags", "Floats", "Integers", "RemoteVector", "Sparse",
     "ranges", "selection", "slices_of", "sparse_from", "stack_rows", "starts_of",
     # The standard form
-    "ConeTable", "Domain", "Kind", "StandardForm",
+    "ConeTable", "Domain", "Kind", "StandardForm", "Warnings",
     "problem_of", "require_convex", "triangle_side", "triangle_size",
     # Checking a solution
     "Inspection", "Report",

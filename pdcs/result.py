@@ -82,6 +82,7 @@ class Result:
     crossed_bound: tuple[str, int] | None = None  # "row" or "column", and its index
     stall: Stall | None = None
     solver: str = "pdcs"  # or "clarabel", or "clarabel+pdcs" if we went on from its point
+    warnings: list[str] = field(default_factory=list)  # of the file, the problem and the solve
 
     @property
     def exit_code(self) -> int:

@@ -20,6 +20,7 @@ from pdcs.internal import (
     Kind,
     Sparse,
     StandardForm,
+    Warnings,
     problem_of,
     require_convex,
     selection,
@@ -31,6 +32,7 @@ from pdcs_formats.model_data import ModelData
 from pdcs_formats.quadratic_rows import Entries, RowCone, cone_of_row
 
 _MOST_NOTICES = 3  # a model may have thousands of rows with the same rounded covariance
+RELAXING = "solving the continuous relaxation of"  # how the warning of a relaxation begins
 
 
 class Translation:
@@ -41,18 +43,20 @@ class Translation:
 
     def __init__(self, model: ModelData) -> None:
         self.model = model
-        self.notices: list[str] = []
+        self._objective_repairs: list[str] = []
+        self._row_repairs: list[str] = []
         quadratic, bounds, width = self._convex_objective(), _relaxed_bounds(model), len(model.c)
 
         rows = _freed(model.rows, [each.row for each in model.indicators])
         self._row_cones = [
-            cone_of_row(model, terms, bounds, self.notices.append)
+            cone_of_row(model, terms, bounds, self._row_repairs.append)
             for row, terms in model.quadratic_rows.by_row().items()
             if rows.lower[row] > -np.inf or rows.upper[row] < np.inf
         ]
         rows, blocks = _freed(rows, model.quadratic_rows.rows.tolist()), [model.A]
-        if (others := len(self.notices) - _MOST_NOTICES) > 0:
-            self.notices[_MOST_NOTICES:] = [f"{others:,} more row(s) were repaired in that way"]
+        if (others := len(self._row_repairs) - _MOST_NOTICES) > 0:
+            summary = f"{others:,} more row(s) were repaired in that way"
+            self._row_repairs[_MOST_NOTICES:] = [summary]
 
         stays = _can_stay_on_variables(bounds)
         kept, self._lifted = bounds.cones.subset(stays), bounds.cones.subset(~stays)
@@ -76,13 +80,28 @@ class Translation:
         if self.model.Q is None or not self.model.Q.nnz:
             return None
         sign = -1.0 if self.model.maximize else 1.0
-        return sign * require_convex(sign * self.model.Q, "the objective", self.notices.append)
+        warn = self._objective_repairs.append
+        return sign * require_convex(sign * self.model.Q, "the objective", warn)
+
+    @property
+    def notices(self) -> list[str]:
+        return self._objective_repairs + self._row_repairs
+
+    @property
+    def warnings(self) -> Warnings:
+        """All the ways in which the problem may differ from what the file's author meant."""
+        of_file = self.model.notices + self._row_repairs
+        if relaxations := self.model.relaxations():
+            of_file.append(f"{RELAXING} {', '.join(relaxations)}")
+        return Warnings(of_file, self._objective_repairs)
 
     @cached_property
     def problem(self) -> Problem:
         model = self.model
         restated = {*model.quadratic_rows.rows.tolist(), *(each.row for each in model.indicators)}
-        return problem_of(self.as_written, model.maximize, len(model.rows), sorted(restated))
+        return problem_of(
+            self.as_written, model.maximize, len(model.rows), sorted(restated), self.warnings
+        )
 
     def hand_over(self, in_blocks: Callable[[StandardForm], StandardForm]) -> None:
         """Gives the problem to ranks, which have read the entries that the model's A lacks.

@@ -20,7 +20,7 @@ class Observer:
     """Who hears of a run. `progress` also gets a last record, with the final status."""
 
     progress: Callable[[Progress], object] | None
-    notice: Callable[[str], None]
+    notice: Callable[[str], None]  # a warning, which the result lists too
     detail: Callable[[str], None]
     is_interrupted: Callable[[], bool] = lambda: False
     event: Callable[[str], None] = lambda _: None  # a line among the progress

@@ -52,7 +52,13 @@ class Run:
         """
         self._problem = problem
         self._plan = Plan.of(settings, expects_updates=kept is not None)
-        self._observer = observer
+        self._warnings = [*problem._warnings.of_file, *problem._warnings.of_quadratic]
+
+        def notice(text: str) -> None:
+            self._warnings.append(text)
+            observer.notice(text)
+
+        self._observer = replace(observer, notice=notice)
         self._crew = crew
         self._kept = kept or Kept()
         self._watch = Watch(settings.time_limit, observer.is_interrupted)
@@ -79,6 +85,7 @@ class Run:
             device=self._reporter.device,
             crossed_bound=crossed_bound,
             stall=self._stall(judge, outcome),
+            warnings=list(dict.fromkeys(self._warnings)),  # each once
             **self._reporter.effort()._asdict(),
         )
         self._reporter.end(result)

@@ -1,5 +1,6 @@
 """A problem as the caller states it, at first and in updates."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -25,6 +26,13 @@ class _Places(NamedTuple):
     restated_rows: Sequence[int] = ()  # of the model's: left free, as other rows say what they do
 
 
+class Warnings(NamedTuple):
+    """What every result of a problem has to say about its data."""
+
+    of_file: Sequence[str] = ()
+    of_quadratic: Sequence[str] = ()  # an update of Q replaces these
+
+
 class Problem:
     """Minimise (or maximise) c'x + x'Qx / 2 + constant, with Gx - h in `row_cones`.
 
@@ -36,6 +44,7 @@ class Problem:
     _form: StandardForm
     _sign: float  # -1 if the form's objective is the negative of the caller's
     _places: _Places
+    _warnings = Warnings()
 
     def __init__(
         self,
@@ -61,18 +70,22 @@ class Problem:
         self._places = _Places(is_nonnegative, is_boxed, len(rows))
 
         self._form = StandardForm(sign * cost, matrix, rows, columns)
-        self._form = self._form_with(
-            h=h, h_upper=h_upper, lower=lower, upper=upper, Q=Q, constant=constant
-        )
+        self._replace(h=h, h_upper=h_upper, lower=lower, upper=upper, Q=Q, constant=constant)
 
     @classmethod
     def _of(
-        cls, form: StandardForm, maximize: bool, own_rows: int, restated_rows: Sequence[int]
+        cls,
+        form: StandardForm,
+        maximize: bool,
+        own_rows: int,
+        restated_rows: Sequence[int],
+        warnings: Warnings,
     ) -> Self:
         """For pdcs_formats, whose `form` is checked and convex, with its objective as written."""
         problem = cls.__new__(cls)
         problem._sign = -1.0 if maximize else 1.0
         problem._form = form
+        problem._warnings = warnings
         if maximize:
             quadratic = None if form.Q is None else -form.Q
             problem._form = replace(form, c=-form.c, Q=quadratic, constant=-form.constant)
@@ -92,10 +105,11 @@ class Problem:
 
     def _updated(self, **arguments: Any) -> Self:
         problem = type(self).__new__(type(self))
-        vars(problem).update(vars(self), _form=self._form_with(**arguments))
+        vars(problem).update(vars(self))
+        problem._replace(**arguments)
         return problem
 
-    def _form_with(self, **arguments: Any) -> StandardForm:
+    def _replace(self, **arguments: Any) -> None:
         """An argument that is None changes nothing, and what is unchanged is the same object."""
         form, sign, get = self._form, self._sign, arguments.get
         cost, matrix, constant, quadratic = form.c, form.G, form.constant, form.Q
@@ -108,12 +122,16 @@ class Problem:
             matrix = _with_rows(matrix, as_matrix(get("G"), "G", len(cost)), self._places)
         if get("Q") is not None:
             given = as_matrix(get("Q"), "Q", len(cost))
-            convex = require_convex(given if sign > 0 else -given, "the objective")
+            repairs: list[str] = []
+            convex = require_convex(given if sign > 0 else -given, "the objective", repairs.append)
+            for repair in repairs:
+                warnings.warn(repair, RuntimeWarning, stacklevel=3)
+            self._warnings = self._warnings._replace(of_quadratic=repairs)
             quadratic = convex if convex.nnz else None
 
         rows = _with_sides(form.rows, get("h"), get("h_upper"), self._places)
         columns = _with_bounds(form.columns, get("lower"), get("upper"), self._places)
-        return StandardForm(cost, matrix, rows, columns, constant, quadratic)
+        self._form = StandardForm(cost, matrix, rows, columns, constant, quadratic)
 
 
 def _with_rows(matrix: Sparse, given: Sparse, places: _Places) -> Sparse:

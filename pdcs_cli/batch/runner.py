@@ -75,7 +75,7 @@ def _events(
 def _take(task: Task, answer: Answer, folder: BatchFolder, display: Display) -> Row:
     row = {"file": task.file, **answer.row}
     for warning in answer.warnings:
-        display.line(f"warning: {task.file}: {warning}")
+        display.warn(f"{task.file}: {warning}")
     display.line(row_line(row), is_urgent=row["status"] == "error")
     if row["status"] == "interrupted":
         return row

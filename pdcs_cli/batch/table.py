@@ -27,12 +27,16 @@ COLUMNS = (
     "version",
     "name",
     "error",
+    "warnings",
 )
+_BETWEEN_WARNINGS = " | "  # their own text has commas and semicolons
 
 
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, list):
+        return as_cell(_BETWEEN_WARNINGS.join(map(str, value)))
     if isinstance(value, str):
         return as_cell(value)
     return None if isinstance(value, float) and math.isnan(value) else value

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -96,9 +97,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
     model, problem = standard.model, standard.problem
     read_seconds = time.perf_counter() - started
 
-    notices = model.notices + standard.notices  # they wait for the heading
-    if relaxations := model.relaxations():
-        notices.append(f"solving the continuous relaxation of {', '.join(relaxations)}")
+    notices: list[str] = []  # of the start and the device; they wait for the heading
     start = None
     if "warm_start" in job.run:
         start = read_warm_start(job.run["warm_start"], standard, notices.append)
@@ -110,7 +109,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
     with closing(reporter), signals.deferred(second_aborts=not job.is_in_batch) as stop:
         for line in _heading(job.file, standard, settings, read_seconds):
             reporter.heading(line)
-        for notice in notices:
+        for notice in chain(*standard.warnings, notices):
             reporter.warn(notice)
 
         def should_stop() -> bool:
@@ -123,7 +122,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
         result = Run(problem, settings, observer, crew=crew).solve(start)
         presolves = settings.presolve and not isinstance(problem._form, Remote)
         in_force = replace(result.settings, device=job.settings.device, presolve=presolves)
-        result = replace(result, settings=in_force)
+        result = replace(result, settings=in_force, warnings=result.warnings + notices)
         if result.stall:
             result = replace(result, stall=result.stall._named(standard.label))
         reporter.end(result)

@@ -82,6 +82,7 @@ def _summary(result: Result, model: ModelData, read_seconds: float) -> dict[str,
         "device": result.device,
         "solver": result.solver,
         "relaxed": bool(model.relaxations()),
+        "warnings": result.warnings,
         "settings": result.settings.as_dict(),
         "version": __version__,
     }
