@@ -53,7 +53,7 @@ def _scs_rows(block: Block) -> Any:
 def run_scs(model: Model, tolerance: float, limit: float) -> Run:
     import scs
 
-    problem = model.to_problem()
+    problem = model.to_problem(relax=True)
     form = ConicForm.of(problem._form)
     kinds = (Kind.SECOND_ORDER, Kind.SEMIDEFINITE, Kind.EXPONENTIAL, Kind.POWER)  # in its order
     groups = [[block for block in form.blocks if block.kind is kind] for kind in kinds]
@@ -85,7 +85,7 @@ def run_scs(model: Model, tolerance: float, limit: float) -> Run:
 def run_clarabel(model: Model, tolerance: float, limit: float) -> Run:
     from pdcs.fallback.attempts import solver_for
 
-    problem = model.to_problem()
+    problem = model.to_problem(relax=True)
     form, judge = ConicForm.of(problem._form), Judge(problem._form)
 
     started = time.perf_counter()
@@ -109,7 +109,7 @@ def run_clarabel(model: Model, tolerance: float, limit: float) -> Run:
 def run_highs(model: Model, tolerance: float, limit: float, method: str) -> Run:
     import highspy
 
-    problem, highs = model.to_problem(), highspy.Highs()
+    problem, highs = model.to_problem(relax=True), highspy.Highs()
     options = {
         "output_flag": False,
         "solver": method,
@@ -146,7 +146,7 @@ def run_ortools(model: Model, tolerance: float, limit: float) -> Run:
     from ortools.pdlp import solve_log_pb2, solvers_pb2
     from ortools.pdlp.python import pdlp
 
-    problem, program = model.to_problem(), pdlp.QuadraticProgram()
+    problem, program = model.to_problem(relax=True), pdlp.QuadraticProgram()
     form = problem._form
     program.objective_vector = form.c
     program.constraint_matrix = sp.csc_matrix(form.G)

@@ -40,7 +40,7 @@ def main(record: Path, corpus: Path | None) -> None:
     """Writes RECORD, or compares with it if it exists. Exits 1 on a difference."""
     pins = {}
     for path in _files(corpus):
-        problem = pdcs_formats.read(path).to_problem()
+        problem = pdcs_formats.read(path).to_problem(relax=True)
         for preset in ("default", "paper"):
             pins[f"{path.name} {preset}"] = _pin(problem, preset)
 

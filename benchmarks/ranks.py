@@ -62,7 +62,7 @@ def _is_accepted(problem: pdcs.Problem, result: pdcs.Result) -> bool:
 
 
 def _solve(model: pdcs_formats.Model | None, ranks: Any, **options: Any) -> pdcs.Result:
-    problem = model.to_problem() if model else None
+    problem = model.to_problem(relax=True) if model else None
     return pdcs.solve(problem, communicator=ranks, threads=1, **options)
 
 
@@ -105,7 +105,9 @@ def corpus(folders: tuple[Path, ...], max_iter: int, seconds: float, slices: boo
             shared = solve(model, world, max_iter=10 * max_iter)
             if model and alone:
                 ratios.append(max(shared.iterations, 1) / max(alone.iterations, 1))
-                holds = shared.status.is_conclusive and _is_accepted(model.to_problem(), shared)
+                holds = shared.status.is_conclusive and _is_accepted(
+                    model.to_problem(relax=True), shared
+                )
                 accepted += holds
                 if not holds:
                     print(f"  {file.name}: {shared.status}, not accepted", flush=True)

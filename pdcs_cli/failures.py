@@ -66,6 +66,10 @@ def reading(name: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        # A pipe, or a compressed binary file, is read from a temporary copy.
+        if is_full_disk(error) or "No usable temporary directory" in str(error):
+            cause = f"cannot write a temporary copy of {name}: {error.strerror}"
+            raise Failure(CANNOT_WRITE, f"{cause}; set TMPDIR to a folder with room") from None
         raise Failure(NO_INPUT, f"cannot read {name}: {_reason(error)}") from None
 
 

@@ -7,12 +7,10 @@ ROWS
  L labour
  L wood
 COLUMNS
- MARKER 'MARKER' 'INTORG'
  tables profit 5 labour 4
  tables wood 3
  chairs profit 3 labour 2
  chairs wood 3
- MARKER 'MARKER' 'INTEND'
 RHS
  limits labour 40 wood 42
  limits profit 10

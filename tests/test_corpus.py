@@ -41,7 +41,7 @@ HIGHS_DIFFERS = {
 
 @pytest.mark.parametrize("name", SMALL)
 def test_small_problems(name, cli, tmp_path):
-    ran = cli("solve", CORPUS / name, "-o", "s.json", "--max-iter", 200_000, "-q")
+    ran = cli("solve", CORPUS / name, "--relax", "-o", "s.json", "--max-iter", 200_000, "-q")
     solution = json.loads((tmp_path / "s.json").read_text())
     assert_answer(solution["status"], solution["objective"], KNOWN[name], 1e-3)
     assert cli("check", CORPUS / name, "s.json").code == 0

@@ -16,8 +16,15 @@ class Model(ModelData):
         sizes = f"{len(self.rows)} rows, {len(self.c)} columns, {self.A.nnz} nonzeros"
         return f"<Model {self.name!r}: {sizes}>"
 
-    def to_problem(self) -> Problem:
-        """The continuous relaxation, with the model's variables, and the model's rows first."""
+    def to_problem(self, *, relax: bool = False) -> Problem:
+        """The problem, with the model's variables, and the model's rows first.
+
+        Integer, semi-continuous, SOS and indicator restrictions raise `FormatError`, unless
+        `relax` drops them.
+        """
+        if not relax:
+            self.require_continuous("to_problem(relax=True)")
+
         own, bounds = copy(self), self.columns  # so that the caller may go on to change these
         own.c = self.c.copy()
         own.columns = replace(bounds, lower=bounds.lower.copy(), upper=bounds.upper.copy())

@@ -10,6 +10,10 @@ from pdcs.internal import Domain, Flags, Floats, Integers, Sparse, sparse_from, 
 from pdcs_formats.errors import FormatError, shown
 
 
+class DiscreteModelError(FormatError):
+    """A model has discrete restrictions, and nobody has asked to relax them."""
+
+
 class SosSet(NamedTuple):
     kind: int  # 1 or 2
     name: str
@@ -152,6 +156,14 @@ class ModelData:
             "indicator row": len(self.indicators),
         }
         return [f"{count:,} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]
+
+    def require_continuous(self, option: str) -> None:
+        """Refuses a model that pdcs could only relax. `option` is how the caller asks for that."""
+        if relaxations := self.relaxations():
+            raise DiscreteModelError(
+                f"the model has {', '.join(relaxations)}, which pdcs cannot enforce;"
+                f" {option} solves its continuous relaxation"
+            )
 
 
 def validate(model: ModelData) -> None:

@@ -26,7 +26,9 @@ def _settings(task: Task, digest: str) -> Settings:
     if not settings.checkpoint:
         return settings
 
-    identity = json.dumps([digest, lasting_settings(settings), task.run])
+    # A file has only one relaxation, so `relax` tells no two problems apart.
+    run = {name: value for name, value in task.run.items() if name != "relax"}
+    identity = json.dumps([digest, lasting_settings(settings), run])
     key = hashlib.sha256(identity.encode()).hexdigest()[:12]
     return replace(settings, checkpoint=os.path.join(settings.checkpoint, f"{task.name}.{key}.npz"))
 
@@ -35,7 +37,15 @@ def _solve(task: Task) -> Answer:
     digest = content_digest(task.file)
     settings = _settings(task, digest)
     outputs = task.output(SOLUTION), task.output(ITERATIONS)
-    job = Job(task.file, settings, task.run, *outputs, task.first_card, is_in_batch=True)
+    job = Job(
+        task.file,
+        settings,
+        task.run,
+        *outputs,
+        task.first_card,
+        is_in_batch=True,
+        model_path=task.model_path,
+    )
 
     warnings: list[str] = []
     finished = run_job(job, Audience(warnings.append))

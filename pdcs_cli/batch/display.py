@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 
 
 class Display:
-    def __init__(self, is_quiet: bool, log: GrowingFile | None) -> None:
-        self._is_quiet = is_quiet
+    def __init__(self, verbose: int, log: GrowingFile | None) -> None:
+        self._is_quiet = verbose == 0
+        self.has_detail = verbose >= 2
         self._log = log
         self._bar: Progress | None = None
         self._running: list[str] = []

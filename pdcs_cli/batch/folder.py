@@ -4,41 +4,47 @@ No result is given up before its replacement is whole. A file that has one is so
 room, and its outputs move in when the journal has taken the new row.
 """
 
-import errno
-import fcntl
 import os
 import shutil
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from pdcs.errors import OptionError
 from pdcs.runtime.atomic import remove_stale_drafts
 from pdcs.settings.options import steering
-from pdcs_cli.batch.journal import JOURNAL, Entries, Entry
+from pdcs_cli.batch.journal import Entries, Entry
 from pdcs_cli.batch.reference import Reference, verdict
 from pdcs_cli.batch.table import COLUMNS, RESULTS, ResultsTable
 from pdcs_cli.batch.tasks import Answer, Row, Task, content_digest
 from pdcs_cli.failures import CANNOT_WRITE, Failure
 from pdcs_cli.options.choices import Choices, among
 from pdcs_cli.options.declared import READING
-from pdcs_cli.run.job import ITERATIONS, SOLUTION
+from pdcs_cli.run import overwriting
+from pdcs_cli.run.earlier_outputs import ITERATION_LOG
+from pdcs_cli.run.job import ITERATIONS, JOURNAL, SOLUTION
 from pdcs_cli.text_files import GrowingFile
 from pdcs_formats.solutions.solution import strict
 from pdcs_formats.suffixes import split_name
 
 _WAITING_ROOM = ".replacements"
+_LOCK = ".lock"
 _LONGEST_STEM = 200  # bytes; a file's name may have 255, with its number and suffix
 _HOW_TO_REPLACE = "Name another --output-dir, or add --overwrite"
 
 
-def _lock(descriptor: int, folder: Path) -> None:
+def _lock(folder: Path, stack: ExitStack) -> None:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # some network file systems have no locks
-        if error.errno == errno.EAGAIN:
-            raise Failure(CANNOT_WRITE, f"another batch is writing to {folder}") from None
+        stack.enter_context(FileLock(folder / _LOCK, timeout=0))
+    except Timeout:
+        raise Failure(CANNOT_WRITE, f"another batch is writing to {folder}") from None
+    except (NotImplementedError, OSError):  # some network file systems have no locks
+        return
+    stack.callback((folder / _LOCK).unlink, missing_ok=True)
 
 
 def _claim_name(file: str, taken: set[str]) -> str:
@@ -56,9 +62,7 @@ class BatchFolder:
     ) -> None:
         """The folder is this run's alone until `stack` is closed."""
         path.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_RDONLY)
-        stack.callback(os.close, descriptor)
-        _lock(descriptor, path)
+        _lock(path, stack)
 
         self._path = path
         self._entries = Entries(path)
@@ -96,6 +100,11 @@ class BatchFolder:
                     f" ({', '.join(changes)}). {_HOW_TO_REPLACE}"
                 )
 
+    def _require_replaceable(self, name: str) -> None:
+        if self._wants_outputs and not self._may_overwrite:
+            overwriting.require_replaceable_by_solution(self._path / (name + SOLUTION))
+            overwriting.require_replaceable(self._path / (name + ITERATIONS), ITERATION_LOG)
+
     def _is_done(self, entry: Entry, file: str) -> bool:
         if not entry.status or self._choices.run.get("force"):
             return False
@@ -129,8 +138,9 @@ class BatchFolder:
             file,
             entry.name,
             vars(settings) | {"logfile_name": None},
-            among(run, READING),
+            among(run, [*READING, "relax"]),
             str(folder) if self._wants_outputs else None,
+            model_path=overwriting.model_path_of(file),
         )
 
     def plan(self, files: list[str]) -> list[Task]:
@@ -146,11 +156,25 @@ class BatchFolder:
             if self._is_done(entry, file):
                 self.rows.append(self._table.row_of(entry))
             else:
+                self._require_replaceable(entry.name)
                 tasks.append(self._task(file, entry))
 
         self._journal.write_or_raise("".join(entry.as_line() for entry in self._entries.values()))
         self._table.rewrite(self._entries.values())
         return tasks
+
+    def set_aside_foreign_solutions(self, tasks: list[Task], warn: Callable[[str], None]) -> None:
+        """Keeps what these tasks would replace, if the journal does not stand for it."""
+        for task in tasks if self._wants_outputs and not self._may_overwrite else ():
+            entry, solution = self._entries[task.name], self._path / (task.name + SOLUTION)
+            if entry.status and entry.has_outputs:
+                continue
+
+            # The best point of an interrupted solve has no row either, and may go.
+            is_anothers = overwriting.may_be_another_models(solution, task.model_path)
+            if is_anothers or overwriting.may_be_verdict(solution):
+                log = self._path / (task.name + ITERATIONS)
+                overwriting.set_aside(solution, "is no result of this batch", warn, log)
 
     def count_other_results(self, tasks: list[Task]) -> int:
         """Those under other options that these tasks will not replace."""

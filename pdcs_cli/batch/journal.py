@@ -11,10 +11,10 @@ from typing import Any
 from pdcs_cli.batch.tasks import Row
 from pdcs_cli.failures import BAD_DATA, Failure
 from pdcs_cli.options.choices import among
+from pdcs_cli.run.job import JOURNAL
 from pdcs_cli.text_files import bad_line, read_text
 
 FORMAT_VERSION = 1
-JOURNAL = "batch.jsonl"
 _LIMITS = ("time_limit", "max_iter")  # each is an option, and the status of a run that reaches it
 
 

@@ -13,19 +13,28 @@ from pdcs.runtime.text_log import first_line
 from pdcs_cli import signals
 from pdcs_cli.batch.display import Display
 from pdcs_cli.batch.folder import BatchFolder
-from pdcs_cli.batch.journal import JOURNAL, Entries
+from pdcs_cli.batch.journal import Entries
 from pdcs_cli.batch.local import run_locally
 from pdcs_cli.batch.reference import Reference
 from pdcs_cli.batch.search import find_files
-from pdcs_cli.batch.summary import count_solved, reference_lines, row_line, summary_lines
+from pdcs_cli.batch.summary import (
+    count_solved,
+    reference_lines,
+    refusal_line,
+    row_line,
+    summary_lines,
+)
 from pdcs_cli.batch.table import RESULTS
 from pdcs_cli.batch.tasks import Answer, Event, Row, Task
 from pdcs_cli.display import terminal
 from pdcs_cli.failures import CANNOT_WRITE, NO_INPUT, Failure, as_failure, require_package
-from pdcs_cli.options.choices import Choices
-from pdcs_cli.run.inputs import require_distinct
-from pdcs_cli.run.job import SOLUTION
+from pdcs_cli.options.choices import Choices, refuse_idle_tolerance
+from pdcs_cli.run.earlier_outputs import TEXT_LOG
+from pdcs_cli.run.inputs import require_distinct, require_some_mps
+from pdcs_cli.run.job import JOURNAL, SOLUTION
+from pdcs_cli.run.overwriting import require_replaceable
 from pdcs_cli.text_files import GrowingFile
+from pdcs_formats.translation import RELAXING
 
 
 def _require_means(choices: Choices) -> None:
@@ -52,12 +61,15 @@ def _require_means(choices: Choices) -> None:
         remove_stale_drafts(Path(settings.checkpoint))
 
 
-def _add_warm_starts(tasks: list[Task], folder: Path) -> None:
+def _add_warm_starts(tasks: list[Task], folder: Path, display: Display) -> None:
     entries = Entries(folder)
     for task in tasks:
         start = folder / ((entries.find(task.file) or task).name + SOLUTION)
         if start.exists():
             task.run["warm_start"] = str(start)
+
+    if cold := sum("warm_start" not in task.run for task in tasks):
+        display.warn(f"{folder} has no solution for {cold:,} file(s), which start cold")
 
 
 def _events(
@@ -75,8 +87,10 @@ def _events(
 def _take(task: Task, answer: Answer, folder: BatchFolder, display: Display) -> Row:
     row = {"file": task.file, **answer.row}
     for warning in answer.warnings:
-        display.warn(f"{task.file}: {warning}")
-    display.line(row_line(row), is_urgent=row["status"] == "error")
+        if not warning.startswith(RELAXING):  # the summary says that once
+            display.warn(f"{task.file}: {warning}")
+    if not answer.needs_relax:  # one line at the end stands for all such files
+        display.line(row_line(row, display.has_detail), is_urgent=row["status"] == "error")
     if row["status"] == "interrupted":
         return row
 
@@ -87,6 +101,7 @@ def _take(task: Task, answer: Answer, folder: BatchFolder, display: Display) -> 
 
 def _solve_all(tasks: list[Task], choices: Choices, folder: BatchFolder, display: Display) -> int:
     """The exit code of whatever stopped the batch, or 0."""
+    discrete_files = []
     with signals.deferred() as stop, closing(_events(tasks, choices, stop, display)) as events:
         try:
             for task, answer in events:
@@ -94,6 +109,8 @@ def _solve_all(tasks: list[Task], choices: Choices, folder: BatchFolder, display
                 if answer is None:
                     continue
                 row = _take(task, answer, folder, display)
+                if answer.needs_relax:
+                    discrete_files.append(task.file)
                 if choices.run.get("json"):
                     terminal.say_json(row)
                 if answer.is_disk_full:
@@ -102,16 +119,26 @@ def _solve_all(tasks: list[Task], choices: Choices, folder: BatchFolder, display
             failure = as_failure(error)
             display.line(f"error: {failure}", is_urgent=True)
             stop.ask(failure.exit_code)
+
+    if discrete_files:
+        display.line(refusal_line(discrete_files), is_urgent=True)
     return stop.exit_code
 
 
 def run_batch(paths: tuple[str, ...], choices: Choices) -> int:
     run, settings = choices.run, choices.settings
+    refuse_idle_tolerance(choices)
+    choices.refuse_flag("print_freq", "on a batch, which prints one line for each file")
     _require_means(choices)
     files = find_files(paths)
+    if "mps_form" in choices.flags:
+        require_some_mps(files)
+
     path = Path(run["output_dir"])
     outputs = [path / RESULTS, path / JOURNAL, settings.logfile_name]
     require_distinct([*files, run.get("reference")], outputs)
+    if not run.get("overwrite"):
+        require_replaceable(settings.logfile_name, TEXT_LOG)
 
     reference = None
     if "reference" in run:
@@ -126,11 +153,12 @@ def run_batch(paths: tuple[str, ...], choices: Choices) -> int:
             require_writable(log.path)
 
         tasks = folder.plan(files)
-        if "warm_start" in run:
-            _add_warm_starts(tasks, Path(run["warm_start"]))
-
-        display = Display(not settings.verbose, log)
+        display = Display(settings.verbose, log)
         display.line(first_line(settings))
+        folder.set_aside_foreign_solutions(tasks, display.warn)
+        if "warm_start" in run:
+            _add_warm_starts(tasks, Path(run["warm_start"]), display)
+
         if done := len(folder.rows):
             display.line(f"resuming: {done} of {len(files)} files are done")
         if others := folder.count_other_results(tasks):

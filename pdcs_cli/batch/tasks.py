@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pdcs_cli.failures import as_failure, is_full_disk
+from pdcs_formats.model_data import DiscreteModelError
 
 Row = dict[str, Any]
 
@@ -18,9 +19,10 @@ class Task:
     file: str
     name: str  # of its outputs, and unique in the batch folder
     settings: dict[str, Any]
-    run: dict[str, Any]  # the options of reading, and warm_start
+    run: dict[str, Any]  # the options of reading, relax and warm_start
     folder: str | None  # where the outputs go, if there are any
     first_card: int = 0  # where the search for a GPU begins; the slot sets it
+    model_path: str | None = None  # where `file` leads, on the machine that began the batch
 
     def output(self, suffix: str) -> Path | None:
         return Path(self.folder, self.name + suffix) if self.folder else None
@@ -32,13 +34,18 @@ class Answer:
     digest: str = ""  # of the file that was solved; empty after an error
     warnings: list[str] = field(default_factory=list)
     is_disk_full: bool = False
+    needs_relax: bool = False  # the model was refused, as it has discrete restrictions
 
     @staticmethod
     def of_error(error: Exception, row: Row | None = None) -> "Answer":
         """`row` has the figures of a solve whose outputs could not be written."""
         failure = as_failure(error)
         cause = {"status": "error", "exit_code": failure.exit_code, "error": str(failure)}
-        return Answer((row or {}) | cause, is_disk_full=is_full_disk(error))
+        return Answer(
+            (row or {}) | cause,
+            is_disk_full=is_full_disk(error),
+            needs_relax=isinstance(error, DiscreteModelError),
+        )
 
 
 class Event(NamedTuple):

@@ -9,6 +9,7 @@ from pdcs_cli.options.flags import PATH, SectionedCommand, solver_flags
 @click.command(cls=SectionedCommand)
 @click.argument("paths", nargs=-1, required=True, type=PATH)
 @solver_flags(
+    "relax",
     "output_dir",
     "jobs",
     "scheduler",

@@ -44,12 +44,14 @@ def check(file: str, solution: str, **given: Any) -> int:
     1 if not.
     """
     choices = choose(given)
-    from pdcs_cli.run.inputs import read_model
+    from pdcs_cli.run.inputs import read_model, require_some_mps
     from pdcs_formats.errors import naming_file
     from pdcs_formats.solutions.check import check_solution
     from pdcs_formats.solutions.readers import read_solution
     from pdcs_formats.translation import Translation
 
+    if "mps_form" in choices.flags:
+        require_some_mps([file])
     model = read_model(file, choices.run)
     with naming_file(file):
         translation = Translation(model)

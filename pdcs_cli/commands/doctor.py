@@ -1,5 +1,9 @@
 import click
 
+from pdcs_cli.options.flags import overwrite_flag
+
+_NONZEROS = 10_000_000  # enough to keep a GPU busy
+
 
 @click.command()
 @click.option(
@@ -10,9 +14,8 @@ import click
 @click.option(
     "--nonzeros",
     type=click.IntRange(min=1),
-    default=10_000_000,
     metavar="N",
-    help="The size of the race's problems. [10000000]",
+    help=f"The size of the race's problems. [{_NONZEROS}]",
 )
 @click.option(
     "--compile",
@@ -20,12 +23,25 @@ import click
     metavar="ARCH",
     help="Compile every GPU kernel, say for sm_90. Needs no GPU.",
 )
-def doctor(report: str | None, nonzeros: int, architecture: str | None) -> int:
+@overwrite_flag
+def doctor(
+    report: str | None, nonzeros: int | None, architecture: str | None, overwrite: bool
+) -> int:
     """Report on this machine, and test its GPUs against the CPU."""
-    from pdcs_cli.doctor import diagnosis
-
-    if architecture is None:
-        return diagnosis.diagnose() if report is None else diagnosis.write_report(report, nonzeros)
-    if report is not None:
+    if report is not None and architecture is not None:
         raise click.UsageError("--compile cannot be used with --report")
-    return diagnosis.compile_for(architecture)
+    if report is None and (nonzeros or overwrite):
+        flag = "--nonzeros" if nonzeros else "--overwrite"
+        raise click.UsageError(f"{flag} has no effect without --report")
+    from pdcs_cli.doctor import diagnosis
+    from pdcs_cli.run.earlier_outputs import REPORT
+    from pdcs_cli.run.overwriting import require_replaceable
+
+    if architecture is not None:
+        return diagnosis.compile_for(architecture)
+    if report is None:
+        return diagnosis.diagnose()
+
+    if not overwrite:
+        require_replaceable(report, REPORT)
+    return diagnosis.write_report(report, nonzeros or _NONZEROS)

@@ -6,7 +6,7 @@ import click
 
 from pdcs.settings.option import Option
 from pdcs_cli.display import terminal
-from pdcs_cli.options.flags import PATH, Command, value_type
+from pdcs_cli.options.flags import PATH, Command, overwrite_flag, value_type
 
 
 def _quantity(name: str, default: float, option: Option) -> Callable[[Command], Command]:
@@ -28,17 +28,18 @@ _seed = _quantity("seed", 0, Option(int, "The seed of the random data."))
 _output = click.option("-o", "--output", required=True, type=PATH, help="In any format.")
 
 
-def _write(family: str, output: str, sizes: dict[str, Any]) -> None:
+def _write(family: str, output: str, overwrite: bool, sizes: dict[str, Any]) -> None:
     from pdcs.runtime.atomic import require_writable
     from pdcs.runtime.text_log import size_phrase
     from pdcs_cli import families
-    from pdcs_formats.files import output_format, write
+    from pdcs_cli.run.overwriting import write_problem
+    from pdcs_formats.files import output_format
 
     output_format(output)
     require_writable(Path(output))
 
     model = getattr(families, family)(**sizes)
-    for loss in write(model, output):
+    for loss in write_problem(model, Path(output), overwrite):
         terminal.warn(f"{output}: {loss}")
     terminal.say(f"{output}: {size_phrase(model.A.shape, model.A.nnz)}")
 
@@ -59,18 +60,20 @@ def generate() -> None:
 @_quantity("density", 0.5, _DENSITY)
 @_seed
 @_output
-def fisher(output: str, **sizes: Any) -> None:
+@overwrite_flag
+def fisher(output: str, overwrite: bool, **sizes: Any) -> None:
     """The equilibrium of a Fisher market."""
-    _write("fisher", output, sizes)
+    _write("fisher", output, overwrite, sizes)
 
 
 @generate.command()
 @_count("rows", 20_000, "Observations. Each adds 10 features and 100 nonzeros.")
 @_seed
 @_output
-def lasso(output: str, **sizes: Any) -> None:
+@overwrite_flag
+def lasso(output: str, overwrite: bool, **sizes: Any) -> None:
     """Least squares with a 1-norm penalty."""
-    _write("lasso", output, sizes)
+    _write("lasso", output, overwrite, sizes)
 
 
 @generate.command()
@@ -79,6 +82,7 @@ def lasso(output: str, **sizes: Any) -> None:
 @_count("factors", 50, "Risk factors.")
 @_seed
 @_output
-def portfolio(output: str, **sizes: Any) -> None:
+@overwrite_flag
+def portfolio(output: str, overwrite: bool, **sizes: Any) -> None:
     """A portfolio over several periods, with trading costs."""
-    _write("portfolio", output, sizes)
+    _write("portfolio", output, overwrite, sizes)

@@ -19,8 +19,11 @@ def info(files: tuple[str, ...], json: bool | None, **run: str | None) -> int:
       pdcs info models/*.cbf.gz                a row for each
     """
     from pdcs_cli.display.description import describe, show_facts
-    from pdcs_cli.run.inputs import read_model
+    from pdcs_cli.run.inputs import read_model, require_some_mps
     from pdcs_formats.errors import naming_file
+
+    if run["mps_form"]:
+        require_some_mps(files)
 
     described = []
     exit_code = 0

@@ -4,7 +4,7 @@ import click
 
 from pdcs.errors import OptionError
 from pdcs_cli.failures import require_package
-from pdcs_cli.options.flags import PATH_OBJECT
+from pdcs_cli.options.flags import PATH_OBJECT, overwrite_flag
 
 
 @click.command()
@@ -13,10 +13,10 @@ from pdcs_cli.options.flags import PATH_OBJECT
 @click.option(
     "--against",
     type=click.Choice(["iterations", "time"]),
-    default="iterations",
     help="For logs. [iterations]",
 )
-def plot(sources: tuple[Path, ...], output: Path, against: str) -> None:
+@overwrite_flag
+def plot(sources: tuple[Path, ...], output: Path, against: str | None, overwrite: bool) -> None:
     """Draw iteration logs, or compare batch folders.
 
     \b
@@ -28,5 +28,9 @@ def plot(sources: tuple[Path, ...], output: Path, against: str) -> None:
         raise OptionError(f"cannot draw {output}: end the name in .png, .svg or .pdf")
     require_package("matplotlib", "plot")
     from pdcs_cli.plots.figure import draw
+    from pdcs_cli.run.earlier_outputs import PLOT
+    from pdcs_cli.run.overwriting import require_replaceable
 
-    draw(sources, output, by_time=against == "time")
+    if not overwrite:
+        require_replaceable(output, PLOT)
+    draw(sources, output, against)

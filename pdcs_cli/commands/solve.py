@@ -9,7 +9,9 @@ from pdcs_cli.options.flags import PATH, SectionedCommand, solver_flags
 
 @click.command(cls=SectionedCommand)
 @click.argument("file", type=PATH)
-@solver_flags("output", "output_dir", "no_output", "iteration_log", "json", "warm_start")
+@solver_flags(
+    "relax", "output", "output_dir", "overwrite", "no_output", "iteration_log", "json", "warm_start"
+)
 @click.option("--mpi", is_flag=True, help="Share the problem between the ranks of mpiexec or srun.")
 @click.pass_obj
 def solve(crew: Any, /, file: str, mpi: bool, **given: Any) -> int:

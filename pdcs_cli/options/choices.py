@@ -1,4 +1,4 @@
-"""The options in force: a flag beats the config file, and the file beats the preset."""
+"""The options in force: a flag beats the config files, the last of those first, then the preset."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 from pdcs.errors import OptionError
 from pdcs.settings.options import OPTIONS, Settings, refuse_unknown
 from pdcs_cli.options.declared import EVERY_OPTION, PATHS, RUN_OPTIONS
+from pdcs_cli.options.flags import as_flag
 
 _SYNONYMS = {"log_file": "logfile_name"}
 _NEGATIONS = {f"no_{name}": name for name, option in OPTIONS.items() if option.kind is bool}
@@ -16,6 +17,12 @@ _NEGATIONS = {f"no_{name}": name for name, option in OPTIONS.items() if option.k
 class Choices:
     settings: Settings
     run: dict[str, Any]  # those of RUN_OPTIONS that were given
+    flags: frozenset[str] = frozenset()  # the options that stand on the command line itself
+
+    def refuse_flag(self, name: str, when: str) -> None:
+        """For an option that would have no effect. A config may hold it, for other commands."""
+        if name in self.flags:
+            raise OptionError(f"{as_flag(name)} has no effect {when}")
 
 
 def among(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
@@ -40,10 +47,15 @@ def _checked(source: Mapping[str, Any]) -> dict[str, Any]:
         if values.setdefault(name, value) != value:
             raise OptionError(f"{name} is set twice, the second time as {key}")
 
-    if values.pop("gpu", False) and not values.setdefault("device", "cuda").startswith("cuda"):
-        raise OptionError(f"gpu contradicts device {values['device']}")
-    if values.pop("quiet", False) and values.setdefault("verbose", 0):
-        raise OptionError("quiet contradicts verbose")
+    # A shorthand that is false undoes what an earlier file has set.
+    if (gpu := values.pop("gpu", None)) is not None:
+        device = values.setdefault("device", "cuda" if gpu else "cpu")
+        if gpu and not device.startswith("cuda"):
+            raise OptionError(f"gpu contradicts device {device}")
+    if (quiet := values.pop("quiet", None)) is not None:
+        verbose = values.setdefault("verbose", 0 if quiet else 1)
+        if quiet and verbose:
+            raise OptionError("quiet contradicts verbose")
     if "output" in values and values.setdefault("no_output", False):
         raise OptionError("no_output contradicts output")
     return values
@@ -60,8 +72,20 @@ def _from_file(path: str) -> dict[str, Any]:
 
 def choose(flags: Mapping[str, Any]) -> Choices:
     given = {name: value for name, value in flags.items() if value is not None}
-    from_file = _from_file(given.pop("config")) if "config" in given else {}
-    from_flags = _checked(given)
+    from_files = [_from_file(path) for path in given.pop("config", ())]
+    layers = [{"verbose": 1}, *from_files, _checked(given)]
 
-    layers = ({"verbose": 1}, among(from_file, OPTIONS), among(from_flags, OPTIONS))
-    return Choices(Settings.create(*layers), among(from_file | from_flags, RUN_OPTIONS))
+    run: dict[str, Any] = {}
+    for layer in layers:
+        if layer.get("no_output"):
+            run.pop("output", None)
+        run |= among(layer, RUN_OPTIONS)
+
+    settings = Settings.create(*(among(layer, OPTIONS) for layer in layers))
+    return Choices(settings, run, frozenset(given))
+
+
+def refuse_idle_tolerance(choices: Choices) -> None:
+    """For a command that solves."""
+    if choices.settings.abs_tol and choices.settings.rel_tol:
+        choices.refuse_flag("tol", "beside both --abs-tol and --rel-tol")

@@ -8,6 +8,7 @@ RUN_OPTIONS = {
         str, "The form of an MPS file, if the guess is wrong.", choices=("auto", "free", "fixed")
     ),
     "sense": Option(str, "Minimise or maximise, whatever the file says.", choices=("min", "max")),
+    "relax": Option(bool, "Drop integer, semi-continuous, SOS and indicator restrictions."),
     "warm_start": Option(str, "A solution to start from; for a batch, an earlier batch folder."),
     "output": Option(str, "The solution file: .json, .h5, .csv or .sol."),
     "output_dir": Option(str, "The folder for solutions and iteration logs."),
@@ -17,7 +18,9 @@ RUN_OPTIONS = {
     "jobs": Option(int, "Problems that a batch solves at once.", least=1, most=4096),
     "scheduler": Option(str, "The address of a Dask scheduler to run a batch on."),
     "reference": Option(str, "A table of statuses and objectives to compare a batch with."),
-    "overwrite": Option(bool, "Solve again what a batch has finished under other options."),
+    "overwrite": Option(
+        bool, "Replace files that would be kept, and a batch's results under other options."
+    ),
     "force": Option(bool, "Solve again all that a batch has finished."),
 }
 SHORTHANDS = {

@@ -17,6 +17,10 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(readable=False)
 PATH_OBJECT = click.Path(readable=False, path_type=Path)
 
+overwrite_flag = click.option(
+    "--overwrite", is_flag=True, help="Replace the output file, whatever it holds."
+)
+
 _OTHER_FLAGS = {
     "output": "-o",
     "jobs": "-j",
@@ -25,9 +29,10 @@ _OTHER_FLAGS = {
     "logfile_name": "--log-file",
 }
 _SECTIONS = {
-    "Common options": "tol time_limit gpu output output_dir jobs json quiet verbose config help",
-    "Batches": "overwrite force reference scheduler",
-    "Input and output": "sense mps_form no_output iteration_log logfile_name print_freq",
+    "Common options": "tol time_limit gpu relax output output_dir jobs json quiet verbose config"
+    " help",
+    "Batches": "force reference scheduler",
+    "Input and output": "sense mps_form overwrite no_output iteration_log logfile_name print_freq",
     "Long runs": "max_iter fallback warm_start checkpoint checkpoint_interval",
     "Hardware": "device threads mpi",
     "Accuracy": "abs_tol rel_tol use_row_check "
@@ -105,5 +110,10 @@ def flags(*names: str) -> Callable[[Command], Command]:
 def solver_flags(*run_options: str) -> Callable[[Command], Command]:
     """Every setting, these of RUN_OPTIONS, and --config."""
     names = dict.fromkeys(["gpu", "quiet", *run_options, *READING, *OPTIONS])
-    config = click.option("--config", type=PATH, help="A TOML file of options. Flags beat it.")
+    config = click.option(
+        "--config",
+        type=PATH,
+        multiple=True,
+        help="A TOML file of options. A later one beats it, and flags beat both.",
+    )
     return lambda command: config(flags(*names)(command))

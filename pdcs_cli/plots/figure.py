@@ -39,10 +39,12 @@ def _add_legend(figure: Figure, lines: list[Any], labels: list[str]) -> None:
         text.set_text(label)
 
 
-def draw(sources: Sequence[Path], output: Path, by_time: bool) -> None:
+def draw(sources: Sequence[Path], output: Path, against: str | None) -> None:
     are_batches = [path.is_dir() or path.name == RESULTS for path in sources if path.exists()]
     if any(are_batches) and not all(are_batches):
         raise OptionError("give iteration logs or batch folders, not both")
+    if any(are_batches) and against:
+        raise OptionError("--against has no effect on batches, which are drawn against time")
     require_writable(output)
 
     # The warnings are of glyphs that the font lacks.
@@ -52,7 +54,7 @@ def draw(sources: Sequence[Path], output: Path, by_time: bool) -> None:
         if any(are_batches):
             lines = draw_batches(figure, sources)
         else:
-            lines, marks = draw_logs(figure, sources, by_time)
+            lines, marks = draw_logs(figure, sources, by_time=against == "time")
         _add_legend(figure, [*lines, *marks.values()], [*_labels(sources), *marks])
 
         with replacing(output) as draft:

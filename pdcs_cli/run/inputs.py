@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,14 +15,31 @@ from pdcs.runtime.atomic import is_stream
 from pdcs.settings.options import Settings
 from pdcs_cli.failures import reading
 from pdcs_cli.options.declared import READING
+from pdcs_formats.detection import detect_format
 from pdcs_formats.errors import naming_file
+from pdcs_formats.model_data import DiscreteModelError
 from pdcs_formats.solutions.readers import read_solution
+from pdcs_formats.source import Source
 from pdcs_formats.translation import Translation
 
 
 def read_model(file: str, run: Mapping[str, Any]) -> pdcs_formats.Model:
     with reading(file):
         return pdcs_formats.read(file, **{name: run[name] for name in READING if run.get(name)})
+
+
+def may_be_mps(file: str) -> bool:
+    """True also of a file whose format cannot be told now. Reading it will say what is wrong."""
+    if file != "-" and os.path.isfile(file):
+        with suppress(OSError, pdcs_formats.FormatError), Source(file) as source:
+            return detect_format(source) == "mps"
+    return True
+
+
+def require_some_mps(files: Iterable[str]) -> None:
+    """For a command that was given --mps-form."""
+    if not any(map(may_be_mps, files)):
+        raise OptionError("--mps-form has no effect, as no MPS file is read")
 
 
 def read_translated(
@@ -35,6 +53,15 @@ def read_translated(
     if crew and model.format == "hdf5":
         needs = "our layout, with A as CSR and no quadratic rows"
         model.notices.append(f"rank 0 has read all of A: slices need {needs}")
+    return _translated(file, model, run)
+
+
+def _translated(file: str, model: pdcs_formats.Model, run: Mapping[str, Any]) -> Translation:
+    if not run.get("relax"):
+        try:
+            model.require_continuous("--relax")
+        except DiscreteModelError as error:
+            raise DiscreteModelError(error.cause, file) from None
     with naming_file(file):
         return Translation(model)
 
@@ -51,8 +78,7 @@ def _read_by_slices(
         model, entries = outline
         slices = crew.keep(read_slice, file, crew.deal(lambda rank: entries.slice(rank, crew.size)))
 
-    with naming_file(file):
-        translation = Translation(model)
+    translation = _translated(file, model, run)
     translation.hand_over(
         lambda form: cast(StandardForm, from_slices(crew, form, slices, settings))
     )

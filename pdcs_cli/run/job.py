@@ -1,7 +1,8 @@
 """One file, from reading it to writing its solution."""
 
+import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -21,6 +22,8 @@ from pdcs_cli import signals
 from pdcs_cli.display.audience import Audience
 from pdcs_cli.display.description import cone_counts, cone_phrases
 from pdcs_cli.failures import require_package
+from pdcs_cli.run import overwriting
+from pdcs_cli.run.earlier_outputs import ITERATION_LOG, TEXT_LOG
 from pdcs_cli.run.inputs import read_translated, read_warm_start, require_distinct
 from pdcs_cli.run.reporter import Reporter
 from pdcs_formats.model_data import ModelData
@@ -31,19 +34,35 @@ from pdcs_formats.translation import Translation
 # The default outputs are the problem's name with these endings.
 SOLUTION = ".solution.json"
 ITERATIONS = ".iterations.csv"
+JOURNAL = "batch.jsonl"  # marks the folder of a batch
+
+NOT_THIS_MODELS = "may be another model's"
 
 
 @dataclass(frozen=True)
 class Job:
     file: str
     settings: Settings
-    run: Mapping[str, Any]  # the options of reading, and warm_start
+    run: Mapping[str, Any]  # those of RUN_OPTIONS that were given
     solution: Path | None
     iteration_log: Path | None
     first_card: int = 0  # where the search for a GPU begins
     # A batch repeats its signal until the job has answered, and gives up on a log that fails.
     is_in_batch: bool = False
     crew: Crew | None = None  # this process is its rank 0
+    model_path: str | None = None  # for the solution to record
+
+    @property
+    def keeps_earlier_files(self) -> bool:
+        """A batch's folder has seen to that before the job begins."""
+        return not (self.is_in_batch or self.run.get("overwrite"))
+
+    @property
+    def meets_another_solution(self) -> bool:
+        """Whether the solution's default name is taken, and perhaps not by this model."""
+        if not (self.solution and self.keeps_earlier_files) or "output" in self.run:
+            return False
+        return overwriting.may_be_another_models(self.solution, self.model_path)
 
 
 @dataclass(frozen=True)
@@ -51,6 +70,7 @@ class Finished:
     result: Result
     summary: dict[str, Any]  # the scalar result keys
     write_errors: list[OSError]  # the solution's first
+    has_checkpoint: bool  # whether one of this problem is on disk
 
 
 def _require_outputs(job: Job) -> None:
@@ -63,6 +83,20 @@ def _require_outputs(job: Job) -> None:
     for path in filter(None, [job.solution, *records]):
         require_writable(Path(path))
 
+    if job.keeps_earlier_files:
+        overwriting.require_replaceable_by_solution(job.solution)
+        overwriting.require_replaceable(job.iteration_log, ITERATION_LOG)
+        overwriting.require_replaceable(job.settings.logfile_name, TEXT_LOG)
+    if job.solution and job.meets_another_solution and job.solution.with_name(JOURNAL).exists():
+        raise overwriting.refusal(job.solution, f"is in a batch's folder, and {NOT_THIS_MODELS}")
+
+
+def _set_aside_another_models(job: Job, warn: Callable[[str], None]) -> None:
+    """Before the first line of the new log replaces the earlier one."""
+    if job.solution and job.meets_another_solution:
+        logs = [job.iteration_log] if job.iteration_log and "iteration_log" not in job.run else []
+        overwriting.set_aside(job.solution, NOT_THIS_MODELS, warn, *logs)
+
 
 def _heading(
     file: str, standard: Translation, settings: Settings, read_seconds: float
@@ -74,14 +108,31 @@ def _heading(
         yield f"cones: {cones}"
 
 
-def _write(solution: Solution, model: ModelData, path: Path | None) -> list[OSError]:
+def _write(
+    job: Job, solution: Solution, model: ModelData, warn: Callable[[str], None]
+) -> list[OSError]:
     """A failure is returned, as the result can still be printed."""
+    if not (path := job.solution):
+        return []
+
+    is_verdict = Status(solution.summary["status"]).is_conclusive
     try:
-        if path:
-            write_solution(solution, model, path)
+        if job.meets_another_solution:  # which has been written during this solve
+            overwriting.set_aside(path, NOT_THIS_MODELS, warn)
+        elif job.keeps_earlier_files and not is_verdict and overwriting.may_be_verdict(path):
+            overwriting.set_aside(path, "may hold a verdict, and this run has none", warn)
+        write_solution(replace(solution, model_path=job.model_path), model, path)
     except OSError as error:
         return [error]
     return []
+
+
+def _version_of(path: str | None) -> tuple[int, int] | None:
+    """What changes whenever the file is saved, or None if there is no file."""
+    if not (path and os.path.isfile(path)):
+        return None
+    facts = os.stat(path)
+    return facts.st_ino, facts.st_mtime_ns
 
 
 def run_job(job: Job, audience: Audience) -> Finished:
@@ -105,7 +156,12 @@ def run_job(job: Job, audience: Audience) -> Finished:
         device = resolve_device(device, notices.append, job.first_card)
     settings = replace(job.settings, device=device)
 
-    reporter = Reporter(settings, job.iteration_log, audience, is_resumed(problem, settings))
+    resumes = is_resumed(problem, settings)
+    checkpoint_before = _version_of(settings.checkpoint)
+    if not resumes:  # or else the log is this problem's own, and goes on
+        _set_aside_another_models(job, audience.warn)
+
+    reporter = Reporter(settings, job.iteration_log, audience, resumes)
     with closing(reporter), signals.deferred(second_aborts=not job.is_in_batch) as stop:
         for line in _heading(job.file, standard, settings, read_seconds):
             reporter.heading(line)
@@ -130,5 +186,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
         solution = Solution.of(result, standard, read_seconds)
         if result.status is Status.INTERRUPTED and stop.is_made():
             solution.summary["exit_code"] = stop.exit_code
-        write_errors = _write(solution, model, job.solution) + reporter.write_errors
-    return Finished(result, solution.summary, write_errors)
+        write_errors = _write(job, solution, model, reporter.warn) + reporter.write_errors
+
+    has_checkpoint = resumes or _version_of(settings.checkpoint) != checkpoint_before
+    return Finished(result, solution.summary, write_errors, has_checkpoint)

@@ -14,10 +14,12 @@ from pdcs.settings.options import DEFAULTS
 from pdcs.status import Status
 from pdcs_cli.display import terminal
 from pdcs_cli.display.audience import Audience
-from pdcs_cli.options.choices import Choices, among
+from pdcs_cli.options.choices import Choices, among, refuse_idle_tolerance
 from pdcs_cli.options.declared import READING
 from pdcs_cli.options.flags import as_flag
+from pdcs_cli.run.inputs import may_be_mps, require_some_mps
 from pdcs_cli.run.job import ITERATIONS, SOLUTION, Finished, Job, run_job
+from pdcs_cli.run.overwriting import model_path_of
 from pdcs_formats.suffixes import split_name
 
 _STANDARD_OUTPUT = Path("/dev/stdout")
@@ -33,6 +35,17 @@ def _output_path(file: str, choices: Choices, option: str, suffix: str) -> Path 
     folder = Path(run.get("output_dir", "."))
     folder.mkdir(parents=True, exist_ok=True)
     return folder / (split_name(file).stem + suffix)
+
+
+def _refuse_idle_flags(file: str, choices: Choices) -> None:
+    run, settings = choices.run, choices.settings
+    refuse_idle_tolerance(choices)
+    if run.get("no_output") or ("output" in run and "iteration_log" in run):
+        choices.refuse_flag("output_dir", "when no file is written under its default name")
+    if not (settings.verbose or settings.logfile_name):
+        choices.refuse_flag("print_freq", "with --quiet, unless there is a --log-file")
+    if "mps_form" in choices.flags:
+        require_some_mps([file])
 
 
 def _audience(job: Job) -> AbstractContextManager[Audience]:
@@ -55,7 +68,8 @@ def _check_command(job: Job, solution: Path) -> str:
     if not settings.use_row_check:
         words.append("--no-use-row-check")
     for name, value in among(job.run, READING).items():
-        words += [as_flag(name), value]
+        if name != "mps_form" or may_be_mps(job.file):  # a config may set it for other files
+            words += [as_flag(name), value]
     return shlex.join(words)
 
 
@@ -76,7 +90,7 @@ def _next_steps(job: Job, finished: Finished) -> Iterator[str]:
             yield f"To verify it: {_check_command(job, solution)}"
     elif status is Status.NUMERICAL_ERROR:
         yield f"To see the ranges of the data: pdcs info {shlex.quote(job.file)}"
-    elif job.settings.checkpoint:
+    elif job.settings.checkpoint and finished.has_checkpoint:
         yield f"To go on, solve again with --checkpoint {shlex.quote(job.settings.checkpoint)}"
     elif solution:
         yield f"To go on, solve again with --warm-start {shlex.quote(str(solution))}"
@@ -95,13 +109,22 @@ def _show_verdict(job: Job, finished: Finished, is_output_taken: bool) -> None:
 
 def solve_file(file: str, choices: Choices, crew: Crew | None = None) -> int:
     """Returns the exit code."""
+    _refuse_idle_flags(file, choices)
     solution = _output_path(file, choices, "output", SOLUTION)
     iteration_log = _output_path(file, choices, "iteration_log", ITERATIONS)
     is_output_taken = _STANDARD_OUTPUT in (solution, iteration_log)
     if choices.run.get("json") and is_output_taken:
         raise OptionError("with --json, standard output holds the result and nothing else")
 
-    job = Job(file, choices.settings, choices.run, solution, iteration_log, crew=crew)
+    job = Job(
+        file,
+        choices.settings,
+        choices.run,
+        solution,
+        iteration_log,
+        crew=crew,
+        model_path=model_path_of(file),
+    )
     with _audience(job) as audience:
         finished = run_job(job, audience)
 

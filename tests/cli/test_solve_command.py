@@ -18,7 +18,7 @@ DIET = SAMPLES / "diet.mps"
 KEYS = {
     *("status", "exit_code", "objective", "dual_objective", "primal_residual", "dual_residual"),
     *("gap", "iterations", "read_seconds", "solve_seconds", "device", "relaxed", "settings"),
-    *("device_seconds", "solver", "version"),
+    *("device_seconds", "solver", "warnings", "version"),
 }
 VECTORS = {"x", "y", "reduced_costs", "row_activity", "column_names"}
 
@@ -26,9 +26,7 @@ VECTORS = {"x", "y", "reduced_costs", "row_activity", "column_names"}
 def test_default_outputs_and_result_keys(cli):
     ran = cli("solve", SAMPLES / "furniture.mps", "--json")
     assert ran.json.keys() == {"file", *KEYS}
-    assert ran.json["relaxed"]
-    assert "relaxation" in ran.err
-    assert "relaxation" in cli("solve", SAMPLES / "furniture.mps", "--no-output").out
+    assert (ran.json["relaxed"], ran.json["warnings"]) == (False, [])
     assert "\x1b" not in ran.out + ran.err
 
     solution = json.loads(Path("furniture.solution.json").read_text())

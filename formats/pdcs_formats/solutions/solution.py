@@ -43,6 +43,7 @@ class Solution:
     column_names: list[str] | None = None
     row_names: list[str] | None = None
     omits_zeros: bool = False  # whether a column that is not named is zero
+    model_path: str | None = None  # of the file that was solved; only JSON holds it
 
     @staticmethod
     def of(result: Result, translation: Translation, read_seconds: float) -> "Solution":

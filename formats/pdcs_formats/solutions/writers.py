@@ -64,7 +64,12 @@ def _matrices(solution: Solution, model: ModelData) -> dict[str, list[Floats]]:
 
 def _write_json(solution: Solution, model: ModelData, file: IO[str]) -> None:
     """One key a line, so that `head` shows the figures."""
-    for count, (key, value) in enumerate(_contents(solution, _matrices(solution, model)).items()):
+    contents = _contents(solution, _matrices(solution, model))
+    if solution.model_path:  # near the start, where the next run looks for it
+        start = {key: contents[key] for key in ("format_version", "status")}
+        contents = start | {"model_path": solution.model_path} | contents
+
+    for count, (key, value) in enumerate(contents.items()):
         file.write(("," if count else "{") + f'\n "{key}": ')
         if key in VECTORS:
             _write_json_vector(value, file)
