@@ -108,6 +108,7 @@ void bind_mps(nb::module_& module) {
         .def_ro("sets", &MpsScanner::sets)
         .def_ro("records", &MpsScanner::records)
         .def_ro("runs", &MpsScanner::runs)
+        .def_ro("late_columns", &MpsScanner::late_columns)
         .def_ro("saw_sos_marker", &MpsScanner::saw_sos_marker)
         .def("scan", [](MpsScanner& scanner, const nb::bytes& block, Cursor& cursor,
                         Section section) { return scanner.scan(view(block), cursor, section); });

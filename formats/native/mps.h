@@ -23,6 +23,10 @@ public:
     Records records, runs;
     bool saw_sos_marker = false;
 
+    // Writers leave a column with no linear term out of COLUMNS. For each of these, which are the
+    // last in `columns`, the value of a record here is the line that first names it.
+    Records late_columns;
+
     explicit MpsScanner(bool fixed) : is_fixed(fixed) {}
 
     // Reads data lines up to the next header, which it leaves. False if the block ends first.
@@ -33,6 +37,7 @@ public:
             if (!is_blank(line[0]) && line[0] != '*') return true;
             cursor.take(line);
             if (line[0] == '*') continue;
+            line_number = cursor.line;
 
             split(line, words);
             if (section == Section::columns && read_marker(words)) continue;
@@ -55,6 +60,7 @@ private:
     const bool is_fixed;
     bool in_integer_run = false;
     int32_t column = -1;  // of the last line of COLUMNS
+    int64_t line_number = 0;
 
     // Text between the fields is refused: cutting there would change a name or a number.
     static void cut_fields(Word line, Section section, Words& words) {
@@ -104,6 +110,12 @@ private:
     }
 
     bool is_column(Word name) const { return columns.find(name) >= 0; }
+
+    int32_t column_or_late(Word name) {
+        const int32_t before = columns.size(), number = columns.insert(name);
+        if (number == before) late_columns.add({}, {static_cast<double>(line_number)});
+        return number;
+    }
 
     // A `$` where a row's name is due starts a comment, unless a row has that name.
     void drop_comment(Words& words, int first_row) const {
@@ -193,7 +205,7 @@ private:
         const int32_t type = type_of(words.at[0], BOUND_TYPES, "bound");
         const int at = names_its_set(words, type) ? 2 : 1;
         expect(at < words.count, "a bound's column");
-        const int32_t bounded = known(columns, words.at[at], "column");
+        const int32_t bounded = column_or_late(words.at[at]);
 
         const bool has_value = at + 1 < words.count && type < FIRST_WITHOUT_VALUE;
         expect(has_value || type >= FIRST_OPTIONAL_VALUE, "a value for this bound");
@@ -203,10 +215,9 @@ private:
 
     void read_quadratic(const Words& words) {
         expect(words.count == 3 || words.count == 5, "two columns and a value");
-        const int32_t first = known(columns, words.at[0], "column");
+        const int32_t first = column_or_late(words.at[0]);
         for (int k = 1; k < words.count; k += 2)
-            records.add({first, known(columns, words.at[k], "column")},
-                        {finite_number(words.at[k + 1])});
+            records.add({first, column_or_late(words.at[k])}, {finite_number(words.at[k + 1])});
     }
 
     void read_member(const Words& words) {

@@ -41,14 +41,43 @@ inline bool is_sdpa_separator(char c) {
     return is_blank(c) || c == ',' || c == '(' || c == ')' || c == '{' || c == '}';
 }
 
+// The word without any remark that is attached to it. pdcs_formats/sdpa.py has the same marks.
+inline Word before_remark(Word word) {
+    for (size_t at = 0; at < word.size(); ++at) {
+        if (is_digit(word[at])) continue;
+        if (is_one_of(word[at], "=\"*%#!;:<") || word.substr(at, 2) == "//")
+            return word.substr(0, at);
+    }
+    return word;
+}
+
+// Leaves at most `expected` words, unless one more number follows them.
+inline void drop_remark(Words& words, int expected) {
+    if (words.count < expected) return;
+
+    Word& last = words.at[expected - 1];
+    const Word number = before_remark(last);
+    if (!number.empty() && number.size() < last.size()) {
+        last = number;
+        words.count = expected;
+    }
+    if (words.count == expected) return;
+
+    double value;
+    const Word next = before_remark(words.at[expected]);
+    const bool is_bracketed = starts_with(next, '(') || next.data()[-1] == '(';
+    if (is_bracketed || !try_number(next, value) || is_letter(next[0])) words.count = expected;
+}
+
 inline void split_entry(Word line, const TableLayout& layout, Words& words) {
     const int expected = static_cast<int>(layout.fields.size()) + layout.has_value;
     if (layout.is_sdpa) {
-        line = line.substr(0, std::min(line.find('*'), line.find('"')));
         split<is_sdpa_separator>(line, words);
-        if (words.count > expected && !is_one_of(words.at[expected][0], "+-.0123456789"))
-            words.count = expected;
-        if (words.count == expected + 1) split(line, words);  // the comma was a decimal comma
+        drop_remark(words, expected);
+        if (words.count > expected) {  // the comma may have been a decimal comma
+            split(line, words);
+            drop_remark(words, expected);
+        }
     } else {
         split(line, words);
     }

@@ -47,6 +47,7 @@ class MpsScanner:
     sets: NameTable
     records: Records
     runs: Records
+    late_columns: Records
     saw_sos_marker: bool
     def __init__(self, fixed: bool, /) -> None: ...
     def scan(self, block: bytes, cursor: Cursor, section: Section, /) -> bool: ...

@@ -31,8 +31,16 @@ from pdcs_formats.suffixes import split_name
 
 _COMMENT_MARKS = b'"*'
 _PUNCTUATION = bytes.maketrans(b",(){}[]", b" " * 7)
-# It begins with a mark, with words in parentheses, or with a letter that is not an exponent's.
-_REMARK = re.compile(rb'[="*]|\((?=[^()]{0,80}[a-z]{2})|(?<![\d.])[a-z]', re.IGNORECASE)
+
+# A remark begins with a mark, with words in parentheses, or with a word that is no number.
+_MARK = rb'[="*%#!;:<]|//'  # these may touch the last number; native/tables.h has the same
+_GAP = rb"\s,(){}\[\]"
+_NUMBER = rb"[+-]?(?:\d++\.?\d*+|\.\d+)(?:[ed][+-]?\d+)?(?:$|[%s]|%s)" % (_GAP, _MARK)
+_REMARK = re.compile(
+    rb"%s|\((?=[^()]{0,80}?(?<![\d.])[a-z])|(?<![^%s])(?!%s)(?P<word>[^%s]+)"
+    % (_MARK, _GAP, _NUMBER, _GAP),
+    re.IGNORECASE,
+)
 _EXTENSION_LINE = re.compile(rb"^[ \t]*\*[ \t]*(INTEGER|RANK1|\d{1,18})\*?[ \t]*$", re.MULTILINE)
 
 
@@ -79,7 +87,17 @@ def _integer_flags(numbers: list[int], width: int) -> Flags:
 
 def _numbers_in(line: bytes) -> list[bytes]:
     """The words ahead of any remark."""
-    return _REMARK.split(line, 1)[0].translate(_PUNCTUATION).split()
+    remark = _REMARK.search(line)
+    return line[: remark.start() if remark else None].translate(_PUNCTUATION).split()
+
+
+def _misprint_in(line: bytes) -> bytes:
+    """The start of a remark that may as well be a bad number, or nothing."""
+    remark = _REMARK.search(line)
+    if not (remark and remark["word"] and remark["word"].strip(b"-")):
+        return b""
+    is_after_numbers = line[: remark.start()].rstrip(b"[, \t").endswith((b"}", b")"))
+    return b"" if is_after_numbers else line[remark.start() :]
 
 
 def _read_words(lines: Lines, count: int, what: str) -> list[bytes]:
@@ -88,8 +106,8 @@ def _read_words(lines: Lines, count: int, what: str) -> list[bytes]:
     while len(words) < count:
         line = lines.require(what)
         words += _numbers_in(line)
-        if len(words) < count and (remark := _REMARK.search(line)) and remark[0].isalpha():
-            raise FormatError(f"expected {what}, found {shown(line[remark.start() :])}")
+        if len(words) < count and (misprint := _misprint_in(line)):
+            raise FormatError(f"expected {what}, found {shown(misprint)}")
 
     if len(words) > count:
         hint = " (a comma parts numbers here: write a decimal point)" * (b"," in line)

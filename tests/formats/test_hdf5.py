@@ -129,3 +129,26 @@ def test_a_missing_filter_is_named(cli):
         file.create_dataset("c", (2,), "f8", **options).id.write_direct_chunk((0,), b"12345678")
     with pytest.raises(FormatError, match=r"c needs the HDF5 filter 32015 \(Zstandard\)"):
         read("t.h5")
+
+
+@pytest.mark.parametrize(
+    "Q",
+    [
+        [[1e7, 0, 0], [0, 2, 1], [0, 0, 2]],
+        [[1e7, 0, 0], [0, 2, 0], [0, 1, 2]],
+        [[1e7, 0, 0], [0, 2, 1], [0, 1.01, 2]],
+        [[1, 0, 0], [0, 1e7, 1], [0, 0, 1e7]],
+        [[1, 0, 0], [0, 2e-9, 1e-9], [0, 0, 2e-9]],
+    ],
+)
+def test_no_entry_hides_that_q_has_one_triangle(Q, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(FormatError, match=r"Q\[1, 2\] is .* store both triangles"):
+        read(save({"format_version": 1, "c": [0, -1, -1], "Q": Q}))
+
+
+def test_rounding_may_differ_between_the_triangles_of_q(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Q = np.array([[2, 1, 1e-17], [1 + 1e-7, 2, 3e-8], [0, -1e-8, 2]])
+    model = read(save({"format_version": 1, "c": [0, -1, -1], "Q": Q}))
+    np.testing.assert_allclose(model.Q.toarray(), (Q + Q.T) / 2)

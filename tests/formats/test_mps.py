@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from numpy import inf
+from support.models import contents
+from support.places import CASES
 
 import pdcs
 from pdcs_formats import FormatError, read
@@ -22,7 +24,7 @@ def mps(tmp_path):
 
 
 def value(model):
-    return pytest.approx(pdcs.solve(model.to_problem(), tol=1e-8).objective, abs=1e-5)
+    return pytest.approx(pdcs.solve(model.to_problem(relax=True), tol=1e-8).objective, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -211,3 +213,40 @@ def test_names_that_share_their_last_eight_bytes_stay_apart(tmp_path):
 )
 def test_doubtful_quadratic_sections_get_a_notice(section, notice, mps):
     assert [notice in each for each in mps(section).notices] == [True]
+
+
+def test_a_column_that_is_only_in_quadratic_terms():
+    """u^2 + uv + v^2 - 6u is least at u = 3, its limit, and v = -u / 2."""
+    model = read(CASES / "files" / "column_only_in_quadratic.mps")
+    assert (model.column_names, model.notices) == (["u", "v"], [])
+    assert value(model) == -11.25
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "QUADOBJ\n z z 2\n",
+        "QMATRIX\n x x 2\n x z 1\n z x 1\n z z 2\nBOUNDS\n FR b z\n",
+        "BOUNDS\n UP b z 2\nQCMATRIX r\n z z 1\n",
+        "BOUNDS\n LO b z 0\nQCMATRIX r\n x z -1\n z x -1\n y y 1\n",
+        "BOUNDS\n FR b z\nCSECTION k QUAD\n x\n z\n",
+        "BOUNDS\n UP b z 2\nSOS\n S1 SOS s\n    x 1\n    z 2\n",
+    ],
+)
+def test_a_column_that_columns_leaves_out(rest, mps):
+    declared = mps(rest, columns=" x cost 1 r 2\n y cost 3 r 1\n z cost 0\n")
+    assert contents(mps(rest)) == contents(declared)
+
+
+@pytest.mark.parametrize(
+    ("rest", "line"),
+    [
+        ("BOUNDS\n UP b x 1\n LO b z 1\n UP b z 2\n", 12),
+        ("QUADOBJ\n x x 2\n x z 1\n y y 2\n", 12),
+        ("BOUNDS\n FR b w\n FR b z\nQUADOBJ\n w w 2\n", 12),
+        ("BOUNDS\n FR b z\nCOLUMNS\n w cost 1\n", 11),
+    ],
+)
+def test_a_misspelt_column_is_still_refused(rest, line, mps):
+    with pytest.raises(FormatError, match=f"line {line}: unknown column 'z'"):
+        mps(rest)

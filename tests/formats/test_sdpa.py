@@ -1,5 +1,6 @@
 import pytest
 from support.models import contents
+from support.places import CASES
 
 import pdcs
 from pdcs_formats import FormatError, read
@@ -38,6 +39,29 @@ def test_spellings(text, sdpa):
     assert contents(sdpa(text)) == contents(sdpa(HEAD + ENTRIES))
 
 
+@pytest.mark.parametrize(
+    "remark",
+    [
+        *(f"{gap}{mark} 2 notes" for mark in [*'%#!:;<="*', "//"] for gap in ("", " ")),
+        *(" - 2 notes", " -- a note", " <- note", " -> 3", " (2 x 2)", " [note]", " + more"),
+        *(" 2nd line", " infinity norm", " \N{EM DASH} é", " & so on", " ... 4"),
+    ],
+)
+def test_any_remark_after_the_numbers_of_a_line(remark, sdpa):
+    expected = contents(sdpa(HEAD + ENTRIES))
+    for text in (HEAD + ENTRIES, HEAD + ENTRIES.replace("2.5", "2,5")):
+        assert contents(sdpa(text.replace("|", f"{remark}|") + remark)) == expected
+
+    dense = HEAD + "{{0, -2.5},|{-2.5, -1}}|{5}|{{1, 0}, {0, 0}}|{1}"
+    assert contents(sdpa(dense.replace("|", f"{remark}|") + remark)) == expected
+
+
+def test_a_remark_on_the_first_line():
+    """x I - diag(1, 0) is semidefinite from x = 1."""
+    problem = read(CASES / "files" / "sdpa_remark.dat-s").to_problem()
+    assert pdcs.solve(problem).objective == pytest.approx(1, abs=1e-5)
+
+
 def test_the_dense_form_without_braces(sdpa):
     text = HEAD + "0 -2.5|-2.5 -1|5|1 0|0 0|1"
     assert contents(sdpa(text, "t.dat")) == contents(sdpa(HEAD + ENTRIES))
@@ -59,6 +83,11 @@ def test_a_file_that_may_be_cut_in_its_last_number(sdpa):
         (HEAD + "1 1 3 1 1", "line 5.*range"),
         (HEAD + "1 1 1 1 1 1", "line 5.*5 fields"),
         (HEAD + "1 1 1 1 1,500", "line 5.*decimal comma"),
+        (HEAD + "1 1 1 1 1/3", "line 5.*'1/3'"),
+        (HEAD + "1 1 1 1 1O", "line 5.*'1O'"),
+        (HEAD + "1 1 1 1 % 1", "line 5.*5 fields"),
+        ("1|1|2|1/3|1 1 1 1 1", "line 4.*'1/3'"),
+        ("2|1|2|1 \N{MINUS SIGN}2|1 1 1 1 1", "line 4.*2 costs"),
         ("1|1|2|1,5|1 1 1 1 1", "line 4.*decimal point"),
         ("2|1|2|1 nan|1 1 1 1 1", "line 4.*nan"),
         (HEAD + ENTRIES + "|*RANK1|*1", "rank one"),

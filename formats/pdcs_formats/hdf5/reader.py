@@ -21,6 +21,10 @@ FORMAT_VERSION = 1
 # closer, as most are harmless: "contact" scores 0.8 against "constant".
 _LIKENESS = {"dataset": 0.7, "attribute": 0.85}
 
+# How far the two triangles of Q may differ, as a share of an entry's size.
+_ROUNDING = 1e-6  # that of single precision
+_ROUNDING_TO_ZERO = 1e-14  # that of double precision, as a zero is likelier a missing triangle
+
 
 def read_hdf5(source: Source) -> Model:
     is_from_matlab = source.head(6) == b"MATLAB"
@@ -116,10 +120,30 @@ def _domain(data: Datasets, kind: str, length: int) -> Domain:
 
 def _quadratic(data: Datasets, width: int) -> Sparse | None:
     matrix = read_matrix(data, "Q", width, [])
-    # Single precision's rounding may differ between the triangles. A missing one is far more.
-    if matrix.shape[0] != width or abs(matrix - matrix.T).sum() > 1e-6 * abs(matrix).sum():
-        raise FormatError("Q must be square and symmetric: store both triangles")
+    if matrix.shape[0] != width:
+        raise FormatError(f"Q must be square, not of shape {matrix.shape}")
+    _require_symmetry(matrix)
     return (matrix * 0.5 + matrix.T * 0.5).sorted_indices() if matrix.nnz else None
+
+
+def _require_symmetry(matrix: Sparse) -> None:
+    """Each entry is held to the size of its own row and column, so a large one hides no other."""
+    difference = sp.triu(matrix - matrix.T, 1).tocoo()
+    if not difference.nnz:
+        return
+
+    rows, columns = difference.row, difference.col
+    upper, lower = matrix[rows, columns], matrix[columns, rows]
+    roots = np.sqrt(abs(matrix.diagonal()))
+    sizes = np.maximum(roots[rows] * roots[columns], abs(upper))
+    rounding = np.where((upper == 0) | (lower == 0), _ROUNDING_TO_ZERO, _ROUNDING)
+
+    for at in np.flatnonzero(abs(difference.data) > rounding * sizes)[:1]:
+        row, column = rows[at], columns[at]
+        raise FormatError(
+            f"Q[{row}, {column}] is {upper[at]:.9g} and Q[{column}, {row}] is {lower[at]:.9g},"
+            " but Q must be symmetric: store both triangles"
+        )
 
 
 def _sos(data: Datasets, width: int) -> list[SosSet]:

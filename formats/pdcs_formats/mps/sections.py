@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from pdcs.internal import ConeTable, Floats, Integers, Kind
 from pdcs_formats import _scanner
 from pdcs_formats._scanner import Section, finite_number
@@ -72,6 +74,7 @@ class Sections:
             first_line = self._lines.next_block()[:40].partition(b"\n")[0]
             self._read_to_end()
             self._read_after_end()
+        self._refuse_stray_columns()
 
         if self.maximize is None and b"".join(first_line.upper().split()) == b"*SENSE:MAXIMIZE":
             self.maximize = True
@@ -114,6 +117,32 @@ class Sections:
             if found := _ANY_HEADER.search(lines.block, lines.cursor.position):
                 raise FormatError(f"the section {decoded(found[1])} comes after ENDATA")
             lines.next_block()
+
+    def _refuse_stray_columns(self) -> None:
+        """A column that COLUMNS lacks is a misspelt name, unless the file bears it out.
+
+        It does so with a square of the column, or with a bound and a use in some other section.
+        """
+        lines = self.scanner.late_columns.take()[1]
+        if not len(lines):
+            return
+
+        squared = [each.first[each.first == each.second] for each in self.quadratic]
+        bounded = [fields[2::3] for fields, _ in self.sets["BOUNDS"]]
+        used = [
+            *(columns for each in self.quadratic for columns in (each.first, each.second)),
+            *(cone.members for cone in self.cones),
+            *(each.columns for each in self.sos),
+            [each.column for each in self.indicators],
+            self.zero_columns,
+        ]
+        late = np.arange(len(self.scanner.columns) - len(lines), len(self.scanner.columns))
+        is_squared, is_bounded, is_used = (
+            np.isin(late, np.concatenate([[], *parts])) for parts in (squared, bounded, used)
+        )
+        for stray in np.flatnonzero(~(is_squared | (is_bounded & is_used)))[:1]:
+            name = shown(self.scanner.columns.decoded()[late[stray]])
+            raise FormatError(f"unknown column {name}", line=int(lines[stray]))
 
     def _read_section(self, header: str, rest: bytes) -> None:
         if header in _AFTER_COLUMNS and "COLUMNS" not in self._seen:
@@ -193,6 +222,7 @@ class Sections:
     def _read_columns(self) -> None:
         if "ROWS" not in self._seen:
             raise FormatError("COLUMNS comes before ROWS")
+        self._refuse_stray_columns()  # of an earlier part of the file, while they are the last
 
         goes_on = True
         while goes_on:
