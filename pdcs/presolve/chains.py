@@ -4,7 +4,7 @@ In a chain of width k, each row has k main entries, and shares all but one of th
 the next row. Any other entries are small, like those that a time step multiplies.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +40,7 @@ class Chains(NamedTuple):
     sizes: Integers
 
 
-def find_chains(form: StandardForm) -> Iterator[Chains]:
+def find_chains(form: StandardForm, poll: Callable[[], object] = lambda: None) -> Iterator[Chains]:
     if len(form.rows) < _SHORTEST:
         return
     lengths = row_lengths(form.G)
@@ -53,8 +53,10 @@ def find_chains(form: StandardForm) -> Iterator[Chains]:
     main = _main_entries(whole)
     for entries in (whole, main) if main.nnz < whole.nnz else (whole,):
         for width in _WIDTHS:
-            chosen, sizes = _in_chains(entries, width, is_left)
+            poll()
+            chosen, sizes = _in_chains(entries, width, is_left, poll)
             if len(chosen):
+                poll()
                 is_left[chosen] = False
                 yield Chains(rows[chosen], _band(entries[chosen], width, sizes), sizes)
 
@@ -67,7 +69,9 @@ def _main_entries(matrix: Sparse) -> Sparse:
     return main
 
 
-def _in_chains(entries: Sparse, width: int, is_left: Flags) -> tuple[Integers, Integers]:
+def _in_chains(
+    entries: Sparse, width: int, is_left: Flags, poll: Callable[[], object]
+) -> tuple[Integers, Integers]:
     """The rows of the chains of this width, in order, and the chains' sizes."""
     chosen = np.flatnonzero(is_left & (row_lengths(entries) == width))
     columns = entries.indices[entries.indptr[chosen, None] + np.arange(width)]
@@ -78,7 +82,10 @@ def _in_chains(entries: Sparse, width: int, is_left: Flags) -> tuple[Integers, I
     if len(chosen) < _SHORTEST:
         return chosen[:0], chosen[:0]
 
-    order, sizes = _long_paths(_neighbours(entries[chosen], width))
+    poll()
+    graph = _neighbours(entries[chosen], width)
+    poll()
+    order, sizes = _long_paths(graph)
     return chosen[order], sizes
 
 

@@ -6,7 +6,7 @@ give x0 - 2 x2 + x4 >= 0. Such rows, level upon level as in multigrid, carry the
 change no solution, and their multipliers are spread back over the rows that they sum.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -46,8 +46,8 @@ class _Coarsening:
         return x, np.append(y, np.zeros(added))
 
 
-def coarsen_chains(form: StandardForm) -> Reduced:
-    found = (list(_levels(form, chains)) for chains in find_chains(form))
+def coarsen_chains(form: StandardForm, poll: Callable[[], object] = lambda: None) -> Reduced:
+    found = (list(_levels(form, chains, poll)) for chains in find_chains(form, poll))
     if not (hierarchies := [levels for levels in found if levels]):
         return None
 
@@ -59,14 +59,16 @@ def coarsen_chains(form: StandardForm) -> Reduced:
     return replace(form, G=G, rows=rows), _Coarsening(len(form.rows), weights)
 
 
-def _levels(form: StandardForm, chains: Chains) -> Iterator[_Level]:
+def _levels(form: StandardForm, chains: Chains, poll: Callable[[], object]) -> Iterator[_Level]:
     """Small entries do not cancel, so a chain with any keeps only every other level."""
+    poll()
     width, sides = len(form.c), form.rows
     weights = selection(chains.rows, len(form.rows))
     small = weights @ form.G - chains.band.matrix(width)
     stride = 2 if small.nnz else 1
 
     for count, (halving, band) in enumerate(_halvings(chains.band, chains.sizes), 1):
+        poll()
         weights, small = halving @ weights, halving @ small
         if count % stride:
             continue
