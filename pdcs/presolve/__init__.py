@@ -63,39 +63,42 @@ class Presolved:
 def presolve(
     form: StandardForm, poll: Callable[[], object] = lambda: None, is_lasting: bool = False
 ) -> Presolved:
-    """`poll` is called between the rules, and may raise. `Policy` says what lasting means."""
+    """`poll` may raise. It is called before each rule, and inside the slow ones.
+
+    `Policy` says what lasting means.
+    """
     policy, presolved = Policy(is_lasting), Presolved(form)
+
+    def step(rule: Callable[..., Reduced], *arguments: object) -> None:
+        poll()
+        presolved.apply(rule(presolved.form, *arguments))
+
     keeps_variable_cones = False
     if has_large_block(form):
         # Modelling tools write a block of variables as rows, which hides its structure.
-        presolved.apply(cones_to_variables(form, policy))
-        keeps_variable_cones = bool(outward_multipliers(presolved.form).any())
-        if not (_shrink_blocks(presolved, poll) or keeps_variable_cones):
+        step(cones_to_variables, policy, poll)
+        poll()
+        keeps_variable_cones = bool(outward_multipliers(presolved.form, poll).any())
+
+        whole = presolved.form
+        for shrink in (split_blocks, decompose_variables, decompose_rows):
+            step(shrink, poll)
+        if presolved.form is whole and not keeps_variable_cones:
             presolved = Presolved(form)
 
-    presolved.apply(mix_variable_cones(presolved.form))
+    step(mix_variable_cones, poll)
     unlifted = Presolved(presolved.form, presolved.reductions.copy())
     if not keeps_variable_cones:
-        presolved.apply(cones_to_rows(presolved.form, policy))
+        step(cones_to_rows, policy)
     lifted = presolved.form
     _apply_in_rounds(presolved, policy, poll)
     if presolved.form is lifted:
         presolved = unlifted
 
-    poll()
-    presolved.apply(coarsen_chains(presolved.form))
-    presolved.apply(mix_row_cones(presolved.form))
-    presolved.apply(cones_to_variables(presolved.form, policy))
+    step(coarsen_chains, poll)
+    step(mix_row_cones, poll)
+    step(cones_to_variables, policy, poll)
     return presolved
-
-
-def _shrink_blocks(presolved: Presolved, poll: Callable[[], object]) -> bool:
-    before = presolved.form
-    presolved.apply(split_blocks(before))
-    for decompose in (decompose_variables, decompose_rows):
-        poll()
-        presolved.apply(decompose(presolved.form, poll))
-    return presolved.form is not before
 
 
 def _apply_in_rounds(presolved: Presolved, policy: Policy, poll: Callable[[], object]) -> None:

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdcs.arrays import Flags, Integers, Sparse, column_lengths, row_lengths, sparse_from
+from pdcs.arrays import (
+    Flags,
+    Integers,
+    Sparse,
+    column_lengths,
+    ranges,
+    row_lengths,
+    sparse_from,
+    starts_of,
+)
 from pdcs.cones.kind import Kind
 from pdcs.cones.semidefinite import triangle_place, triangle_row_and_column, triangle_side
 from pdcs.cones.table import ConeTable
@@ -26,6 +35,23 @@ class Block:
         """The triangle of a principal submatrix, with its rows in this order."""
         rows, columns = np.tril_indices(len(vertices))
         return self.members[triangle_place(vertices[rows], vertices[columns])]
+
+
+@dataclass(frozen=True)
+class SparseBlocks:
+    """Many blocks as one graph, so that thousands of them need no loop in Python."""
+
+    cones: ConeTable
+    numbers: Integers  # in `cones`
+    starts: Integers  # of each block's vertices, and their end
+    graph: Sparse  # as in `Block`
+
+    def from_side(self, least: int) -> Iterator[Block]:
+        """Those with a side of at least that, one at a time."""
+        for at in np.flatnonzero(np.diff(self.starts) >= least).tolist():
+            number, own = int(self.numbers[at]), slice(*self.starts[at : at + 2])
+            members = self.cones.members[slice(*self.cones.starts[number : number + 2])]
+            yield Block(number, members, int(own.stop - own.start), self.graph[own, own])
 
 
 def has_large_block(form: StandardForm) -> bool:
@@ -49,21 +75,24 @@ def _used_columns(form: StandardForm) -> Flags:
     return is_used if form.Q is None else is_used | (row_lengths(form.Q) > 0)
 
 
-def sparse_blocks(form: StandardForm, of_rows: bool) -> Iterator[Block]:
+def sparse_blocks(form: StandardForm, of_rows: bool) -> SparseBlocks | None:
+    """The large blocks that leave many entries unused, or None if there is no such block."""
     cones = (form.rows if of_rows else form.columns).cones
     if not len(large := _large_blocks(cones)):
-        return
+        return None
 
-    is_used = (_used_rows(form) if of_rows else _used_columns(form))[cones.members]
-    for number in large.tolist():
-        own = slice(*cones.starts[number : number + 2])
-        side = int(triangle_side(cones.sizes[number]))
-        if is_used[own].mean() > _DENSEST:
-            continue
+    used = np.flatnonzero((_used_rows(form) if of_rows else _used_columns(form))[cones.members])
+    counts = np.diff(np.searchsorted(used, cones.starts))
+    if not len(numbers := large[counts[large] <= _DENSEST * cones.sizes[large]]):
+        return None
 
-        rows, columns = triangle_row_and_column(np.flatnonzero(is_used[own]))
-        lower = sparse_from(rows != columns, rows, columns, (side, side))
-        yield Block(number, cones.members[own], side, lower + lower.T)
+    # Each block's vertices follow those of the block before.
+    starts = starts_of(triangle_side(cones.sizes[numbers]))
+    entries = used[ranges(starts_of(counts)[numbers], counts[numbers])]
+    rows, columns = triangle_row_and_column(entries - cones.starts[numbers].repeat(counts[numbers]))
+    offsets, count = starts[:-1].repeat(counts[numbers]), int(starts[-1])
+    lower = sparse_from(rows != columns, offsets + rows, offsets + columns, (count, count))
+    return SparseBlocks(cones, numbers, starts, lower + lower.T)
 
 
 def table_of(triangles: list[Integers]) -> ConeTable:
@@ -71,5 +100,5 @@ def table_of(triangles: list[Integers]) -> ConeTable:
     return ConeTable.of([Kind.SEMIDEFINITE] * len(triangles), list(map(len, triangles)), members)
 
 
-def without(cones: ConeTable, blocks: list[Block]) -> ConeTable:
-    return cones.subset(np.delete(np.arange(len(cones)), [block.number for block in blocks]))
+def without(cones: ConeTable, numbers: Integers | list[int]) -> ConeTable:
+    return cones.subset(np.delete(np.arange(len(cones)), numbers))

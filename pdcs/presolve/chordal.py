@@ -40,9 +40,9 @@ class _Decomposition:
     @classmethod
     def of(cls, form: StandardForm, of_rows: bool, poll: Callable[[], object]) -> Self | None:
         blocks, trees, triangles = [], [], []
-        for block in sparse_blocks(form, of_rows):
-            if block.side < _LEAST_SIDE:
-                continue
+        candidates = sparse_blocks(form, of_rows)
+        for block in candidates.from_side(_LEAST_SIDE) if candidates else ():
+            poll()
             tree = clique_tree(block.graph, poll)
             cost = sum(projection_cost(len(clique.vertices)) for clique in tree)
             if _LEAST_GAIN * cost <= projection_cost(block.side):
@@ -52,13 +52,16 @@ class _Decomposition:
         if not blocks:
             return None
 
+        poll()
         domain, table = form.rows if of_rows else form.columns, table_of(triangles)
         kept = np.ones(len(domain), bool)
         for block in blocks:
             kept[block.members] = False
         kept[table.members] = True
 
-        domain = replace(domain, cones=without(domain.cones, blocks)).subset(kept)
+        poll()
+        others = without(domain.cones, [block.number for block in blocks])
+        domain = replace(domain, cones=others).subset(kept)
         entries = selection(np.searchsorted(kept.nonzero()[0], table.members), len(domain))
         return cls(blocks, trees, kept, domain, table.over(np.arange(entries.shape[0])), entries)
 
@@ -93,6 +96,7 @@ def decompose_rows(form: StandardForm, poll: Callable[[], object]) -> Reduced:
     if not (found := _Decomposition.of(form, True, poll)):
         return None
 
+    poll()
     count = len(found.cliques.members)
     unbounded, empty = np.full(count, np.inf), sp.csr_array((count, count))
     reduced = replace(
@@ -123,6 +127,7 @@ def decompose_variables(form: StandardForm, poll: Callable[[], object]) -> Reduc
     if not (found := _Decomposition.of(form, False, poll)):
         return None
 
+    poll()
     zeros = np.zeros(len(found.cliques.members))
     reduced = replace(
         form,

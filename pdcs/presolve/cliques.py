@@ -35,10 +35,12 @@ def projection_cost(side: float) -> float:
 def clique_tree(graph: Sparse, poll: Callable[[], object]) -> list[Clique]:
     """Parents come before their children."""
     cliques = _eliminated(graph, poll)
-    return _merged(_merged(cliques, _share_of_cost), _cost)[::-1]
+    return _merged(_merged(cliques, _share_of_cost, poll), _cost, poll)[::-1]
 
 
-def _merged(cliques: list[Clique], cost_of_parent: Callable[[Clique], float]) -> list[Clique]:
+def _merged(
+    cliques: list[Clique], cost_of_parent: Callable[[Clique], float], poll: Callable[[], object]
+) -> list[Clique]:
     """Children come first here. Each joins its parent if that costs no more."""
     owners = np.empty(sum(len(clique.own) for clique in cliques), np.int64)
     for number, clique in enumerate(cliques):
@@ -51,6 +53,7 @@ def _merged(cliques: list[Clique], cost_of_parent: Callable[[Clique], float]) ->
 
     tree = dict(enumerate(cliques))
     for number, own_children in enumerate(children):
+        poll()
         for other in sorted(own_children, key=lambda each: -len(tree[each].shared)):
             parent, child = tree[number], tree[other]
             merged = Clique(parent.shared, np.concatenate([parent.own, child.own]))

@@ -1,5 +1,6 @@
 """Cones of variables become rows, so that the variables can be substituted; the rest turn back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,7 +70,7 @@ class _ConesAsVariables:
         return x, y[self.kept]
 
 
-def cones_to_variables(form: StandardForm, policy: Policy) -> Reduced:
+def cones_to_variables(form: StandardForm, policy: Policy, poll: Callable[[], object]) -> Reduced:
     """Cones of rows that each hold one free variable of their own."""
     cones = form.rows.cones
     if not len(cones):
@@ -78,6 +79,7 @@ def cones_to_variables(form: StandardForm, policy: Policy) -> Reduced:
     if not fits.any() or (policy.is_lasting and not policy.pays(form, fits[cones.owners])):
         return None
 
+    poll()
     moved = cones.subset(fits)
     rows, places = moved.members, form.G.indptr[moved.members]
     columns, entries, offsets = form.G.indices[places], form.G.data[places], form.rows.lower[rows]
@@ -93,6 +95,7 @@ def cones_to_variables(form: StandardForm, policy: Policy) -> Reduced:
     )
     matrix.data *= scale[matrix.indices]
 
+    poll()
     variable_cones = ConeTable.joined([form.columns.cones, moved.over(columns)])
     reduced = StandardForm(
         c=form.c * scale,

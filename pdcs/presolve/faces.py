@@ -7,6 +7,8 @@ steps. But raising it can do no harm, so it starts as far out as the tolerance n
 for the multiplier of an equality <F, X> = 0 on a block of variables.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pdcs.arrays import Flags, Floats, Integers, Sparse, column_lengths, largest, row_lengths
@@ -45,12 +47,12 @@ def outward_variables(form: StandardForm) -> Floats:
     return _from_sole_holders(direction, lengths, lengths + in_objective, form.columns.sharing)
 
 
-def outward_multipliers(form: StandardForm) -> Floats:
+def outward_multipliers(form: StandardForm, poll: Callable[[], object] = lambda: None) -> Floats:
     is_homogeneous = form.rows.is_equality & (form.rows.lower == 0)
     direction = np.zeros(len(form.rows))
     if is_homogeneous.any():
         rows = submatrix(form.G, rows=is_homogeneous)
-        direction[is_homogeneous] = -_strides(rows, form.columns.cones, form.c)
+        direction[is_homogeneous] = -_strides(rows, form.columns.cones, form.c, poll)
     if not form.rows.sharing:
         return direction
 
@@ -65,7 +67,9 @@ def _from_sole_holders(
     return sharing.summed(np.where(tested == sharing.summed(held), direction, 0.0))
 
 
-def _strides(vectors: Sparse, cones: ConeTable, data: Floats) -> Floats:
+def _strides(
+    vectors: Sparse, cones: ConeTable, data: Floats, poll: Callable[[], object] = lambda: None
+) -> Floats:
     """Per vector, the multiple that is semidefinite and as large as its block's data, or 0."""
     places = np.full(vectors.shape[1], -1)
     in_blocks = np.flatnonzero(cones.is_kind(Kind.SEMIDEFINITE)[cones.owners])
@@ -73,6 +77,7 @@ def _strides(vectors: Sparse, cones: ConeTable, data: Floats) -> Floats:
 
     strides = np.zeros(vectors.shape[0])
     for number in np.flatnonzero(_may_be_definite(vectors, places, cones))[:_MOST_TESTED]:
+        poll()
         own = slice(*vectors.indptr[number : number + 2])
         members = places[vectors.indices[own]]
         block = cones.owners[members[0]]

@@ -7,6 +7,7 @@ the smaller of a and b drowns in the larger. A rotation brings them back. Likewi
 A cone of variables is treated as its dual: its columns are the rows, and its costs their offsets.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -72,11 +73,12 @@ class _MixedVariables:
         return self.mixing.of_multipliers @ x, y
 
 
-def mix_row_cones(form: StandardForm) -> Reduced:
+def mix_row_cones(form: StandardForm, poll: Callable[[], object] = lambda: None) -> Reduced:
     rows = form.rows
-    if not (mixing := _find_mixing(rows.cones, form.G, rows.lower)):
+    if not (mixing := _find_mixing(rows.cones, form.G, rows.lower, poll)):
         return None
 
+    poll()
     matrix = mixing.of_rows
     domain = Domain(matrix @ rows.lower, matrix @ rows.upper, mixing.cones)
     mixed = replace(form, G=_sorted(matrix @ form.G), rows=domain)
@@ -84,14 +86,15 @@ def mix_row_cones(form: StandardForm) -> Reduced:
     return mixed, _MixedRows(mixing, lengths == 0)
 
 
-def mix_variable_cones(form: StandardForm) -> Reduced:
+def mix_variable_cones(form: StandardForm, poll: Callable[[], object] = lambda: None) -> Reduced:
     cones = form.columns.cones.dual()
     if not cones.sharing.any(len(cones) > 0):
         return None
     columns = (form.G if form.Q is None else stack_rows([form.G, form.Q])).T
-    if not (mixing := _find_mixing(cones, columns, form.c)):
+    if not (mixing := _find_mixing(cones, columns, form.c, poll)):
         return None
 
+    poll()
     matrix = mixing.of_rows
     mixed = replace(
         form,
@@ -109,19 +112,23 @@ def _sorted(matrix: Sparse) -> Sparse:
     return matrix
 
 
-def _find_mixing(cones: ConeTable, matrix: Sparse, offsets: Floats) -> _Mixing | None:
+def _find_mixing(
+    cones: ConeTable, matrix: Sparse, offsets: Floats, poll: Callable[[], object]
+) -> _Mixing | None:
     """If one rank's block has any, each block has one."""
     anywhere = cones.sharing.any
     if not anywhere(cones.is_kind(Kind.SECOND_ORDER, Kind.EXPONENTIAL, Kind.DUAL_EXPONENTIAL)):
         return None
     matrix = matrix.tocsr()
     rotated, (t, u) = _find_rotations(cones, matrix, offsets)
+    poll()
     (r, s, bound), logs = _find_shears(cones, matrix)
     if not anywhere(len(t) + len(r) > 0):
         return None
 
     def identity_but(*entries: tuple[Integers, Integers, Floats | float]) -> Sparse:
-        kept = np.setdiff1d(np.arange(len(offsets)), np.concatenate([t, u, bound]))
+        poll()
+        kept = np.flatnonzero(~flags_at(np.concatenate([t, u, bound]), len(offsets)))
         parts = [np.broadcast_arrays(*each) for each in ((kept, kept, 1.0), *entries)]
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         return sparse_from(values, rows, columns, (len(offsets),) * 2)

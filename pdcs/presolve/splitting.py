@@ -3,13 +3,16 @@
 The entries between two parts are zero on the way back, and a part of side 1 is an inequality.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdcs.arrays import Flags, Floats, Integers
+from pdcs.arrays import Flags, Floats, Integers, ranks_within, starts_of
+from pdcs.cones.kind import Kind
+from pdcs.cones.semidefinite import triangle_place, triangle_row_and_column, triangle_size
 from pdcs.cones.table import ConeTable
-from pdcs.presolve.blocks import Block, sparse_blocks, table_of, without
+from pdcs.presolve.blocks import SparseBlocks, sparse_blocks, without
 from pdcs.presolve.matrices import submatrix
 from pdcs.presolve.reduction import Reduced, expanded, quadratic_over
 from pdcs.problem.standard_form import Domain, StandardForm
@@ -27,11 +30,13 @@ class _Split:
         return x[self.kept_columns], y[self.kept_rows]
 
 
-def split_blocks(form: StandardForm) -> Reduced:
-    split_rows, split_columns = _split(form, of_rows=True), _split(form, of_rows=False)
+def split_blocks(form: StandardForm, poll: Callable[[], object]) -> Reduced:
+    split_rows = _split(form, of_rows=True, poll=poll)
+    split_columns = _split(form, of_rows=False, poll=poll)
     if not split_rows and not split_columns:
         return None
 
+    poll()
     rows, kept_rows = split_rows or (form.rows, np.ones(len(form.rows), bool))
     columns, kept_columns = split_columns or (form.columns, np.ones(len(form.c), bool))
     reduced = replace(
@@ -45,35 +50,57 @@ def split_blocks(form: StandardForm) -> Reduced:
     return reduced, _Split(kept_rows, kept_columns)
 
 
-def _split(form: StandardForm, of_rows: bool) -> tuple[Domain, Flags] | None:
+def _split(
+    form: StandardForm, of_rows: bool, poll: Callable[[], object]
+) -> tuple[Domain, Flags] | None:
     """The new rows or columns, and which of the old they are."""
-    blocks, triangles = list[Block](), list[Integers]()
-    for block in sparse_blocks(form, of_rows):
-        if len(parts := _parts(block)) > 1:
-            blocks.append(block)
-            triangles += map(block.members_among, parts)
-    if not blocks:
+    if not (blocks := sparse_blocks(form, of_rows)):
+        return None
+    poll()
+    numbers, sizes, members = _parts(blocks, poll)
+    if not len(numbers):
         return None
 
+    poll()
     domain = form.rows if of_rows else form.columns
     kept = np.ones(len(domain), bool)
-    for block in blocks:
-        kept[block.members] = False
-    kept[np.concatenate(triangles)] = True
+    kept[domain.cones.subset(numbers).members] = False
+    kept[members] = True
 
+    is_lone = (sizes == 1).repeat(sizes)
     lower, upper = domain.lower.copy(), domain.upper.copy()
-    lone = [triangle[0] for triangle in triangles if len(triangle) == 1]
-    upper[lone] = np.inf
+    upper[members[is_lone]] = np.inf
     if not of_rows:
-        lower[lone] = 0.0
+        lower[members[is_lone]] = 0.0
 
-    parts_table = table_of([triangle for triangle in triangles if len(triangle) > 1])
-    cones = ConeTable.joined([without(domain.cones, blocks), parts_table])
+    poll()
+    sizes = sizes[sizes > 1]
+    parts_table = ConeTable.of(np.full(len(sizes), Kind.SEMIDEFINITE), sizes, members[~is_lone])
+    cones = ConeTable.joined([without(domain.cones, numbers), parts_table])
     return Domain(lower, upper, cones).subset(kept), kept
 
 
-def _parts(block: Block) -> list[Integers]:
+def _parts(blocks: SparseBlocks, poll: Callable[[], object]) -> tuple[Integers, Integers, Integers]:
+    """The numbers of the blocks that fall apart, and the sizes and members of their parts."""
     from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
 
-    labels = connected_components(block.graph, directed=False)[1]
-    return np.split(labels.argsort(kind="stable"), np.bincount(labels).cumsum()[:-1])
+    labels = connected_components(blocks.graph, directed=False)[1]
+    vertices, sides = labels.argsort(kind="stable"), np.bincount(labels)
+    firsts = starts_of(sides)[:-1]  # each part's place in `vertices`
+    owners = np.searchsorted(blocks.starts, vertices[firsts], "right") - 1
+
+    falls_apart = np.bincount(owners) > 1
+    chosen = falls_apart[owners]
+    sizes, firsts, owners = triangle_size(sides[chosen]), firsts[chosen], owners[chosen]
+
+    # For each entry of each part: its row and column there, and then in its block.
+    poll()
+    in_part = triangle_row_and_column(ranks_within(sizes))
+    poll()
+    firsts, origins = firsts.repeat(sizes), blocks.starts[owners].repeat(sizes)
+    rows, columns = (vertices[firsts + ranks] - origins for ranks in in_part)
+
+    poll()
+    starts = blocks.cones.starts[blocks.numbers[owners]].repeat(sizes)
+    members = blocks.cones.members[starts + triangle_place(rows, columns)]
+    return blocks.numbers[falls_apart], sizes, members
