@@ -1,11 +1,13 @@
-"""A program that was written against pdcs 0.1.0 keeps working.
+"""A program that was written against an earlier release keeps working.
 
-stored/v1/interface.json is what the functions below gave under that release. Never write it again.
+Each interface.json in stored/ is what the functions below gave under its release. Never write one
+again. CHANGELOG.md lists the deliberate breaks.
 """
 
 import csv
 import inspect
 import json
+from dataclasses import fields
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -13,7 +15,7 @@ import click
 import h5py
 import numpy as np
 import pytest
-from support.places import SAMPLES, STORED
+from support.places import RELEASES, SAMPLES
 
 import pdcs
 import pdcs_formats
@@ -21,6 +23,9 @@ from pdcs_cli import main
 
 CALLABLES = [
     "pdcs.solve",
+    "pdcs.Solver",
+    "pdcs.Solver.update",
+    "pdcs.Solver.solve",
     "pdcs.rpdhg_solve",
     "pdcs.Problem",
     "pdcs.Cone",
@@ -52,11 +57,14 @@ def signatures():
 
 def python_names():
     """As all below, nested dictionaries and lists, to which a release may only add."""
-    result = pdcs.solve(pdcs_formats.read(DIET).to_problem())
+    problem = pdcs_formats.read(DIET).to_problem()
+    result, stall = pdcs.solve(problem), pdcs.solve(problem, max_iter=1, fallback="none").stall
     return {
         "pdcs": pdcs.__all__,
         "pdcs_formats": pdcs_formats.__all__,
         "Result": [name for name in dir(result) if name[0] != "_"],
+        "Stall": [each.name for each in fields(stall)],
+        "a holder": [each.name for each in fields(stall.holders[0])],
         "Status": {each.name: {"text": each.value, "code": each.exit_code} for each in pdcs.Status},
         "of a Status": [name for name in vars(pdcs.Status) if name.startswith("is_")],
         "errors": {
@@ -91,11 +99,14 @@ def output_keys(cli):
         cli("solve", path, "-o", f"s.{suffix}")
         return f"s.{suffix}"
 
+    stalled = cli("solve", DIET, "--json", "--max-iter", 1, "--fallback", "none").json
     printed = cli("solve", DIET, "--json").json
     cli("batch", DIET, "--output-dir", "out", "--reference", SAMPLES / "reference.tsv")
     keys = {
         "solve": list(printed),
         "settings": list(printed["settings"]),
+        "stall": list(stalled["stall"]),
+        "a holder": list(stalled["stall"]["holders"][0]),
         "info": list(cli("info", DIET, "--json").json),
         "iteration log": columns("diet.iterations.csv"),
         "batch": columns("out/results.csv"),
@@ -109,9 +120,9 @@ def output_keys(cli):
     return keys
 
 
-@pytest.fixture(scope="module")
-def released():
-    return json.loads((STORED / "v1" / "interface.json").read_text())
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request):
+    return json.loads((RELEASES[request.param] / "interface.json").read_text())
 
 
 def lost(old, new, path=()):
@@ -122,10 +133,14 @@ def lost(old, new, path=()):
     return [] if old == new else [path]
 
 
-@pytest.mark.parametrize("name", CALLABLES)
-def test_signatures(name, released):
+def test_signatures(released):
+    present = signatures()
+    for name, old in released["signatures"].items():
+        assert_compatible(old, present[name])
+
+
+def assert_compatible(old, new):
     """Arguments keep their names, places and defaults, and a new one has a default."""
-    old, new = released["signatures"][name], signatures()[name]
     old_places, new_places = (
         [each for each in parameters if each[1].startswith("POSITIONAL")]
         for parameters in (old, new)

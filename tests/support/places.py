@@ -8,6 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "sample_problems"
 STORED = ROOT / "tests" / "stored"
+RELEASES = {"0.1.0": STORED / "v1", "0.2.0": STORED / "0.2.0"}  # the files that each has written
 CASES = ROOT / "tests" / "cases"
 CORPUS = ROOT.parent / "shared" / "corpus"
 PDCS = [sys.executable, "-m", "pdcs_cli"]
