@@ -94,7 +94,8 @@ def _take(task: Task, answer: Answer, folder: BatchFolder, display: Display) -> 
     if row["status"] == "interrupted":
         return row
 
-    if not folder.record(task, answer):
+    is_taken = folder.record(task, answer)
+    if not (is_taken or answer.needs_relax):
         display.warn(f"{task.file} keeps its earlier result")
     return row | folder.rows[-1]
 

@@ -40,7 +40,7 @@ def _output_path(file: str, choices: Choices, option: str, suffix: str) -> Path 
 def _refuse_idle_flags(file: str, choices: Choices) -> None:
     run, settings = choices.run, choices.settings
     refuse_idle_tolerance(choices)
-    if run.get("no_output") or ("output" in run and "iteration_log" in run):
+    if run.get("no_output") or {"output", "iteration_log"} <= choices.flags:
         choices.refuse_flag("output_dir", "when no file is written under its default name")
     if not (settings.verbose or settings.logfile_name):
         choices.refuse_flag("print_freq", "with --quiet, unless there is a --log-file")
