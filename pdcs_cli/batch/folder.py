@@ -25,7 +25,7 @@ from pdcs_cli.failures import CANNOT_WRITE, Failure
 from pdcs_cli.options.choices import Choices, among
 from pdcs_cli.options.declared import READING
 from pdcs_cli.run import overwriting
-from pdcs_cli.run.earlier_outputs import ITERATION_LOG
+from pdcs_cli.run.earlier_outputs import ITERATION_LOG, earlier_solution
 from pdcs_cli.run.job import ITERATIONS, JOURNAL, SOLUTION
 from pdcs_cli.text_files import GrowingFile
 from pdcs_formats.solutions.solution import strict
@@ -167,12 +167,13 @@ class BatchFolder:
         """Keeps what these tasks would replace, if the journal does not stand for it."""
         for task in tasks if self._wants_outputs and not self._may_overwrite else ():
             entry, solution = self._entries[task.name], self._path / (task.name + SOLUTION)
-            if entry.status and entry.has_outputs:
+            earlier = earlier_solution(solution)
+            if earlier is None or (entry.has_outputs and earlier.status == entry.status):
                 continue
 
             # The best point of an interrupted solve has no row either, and may go.
             is_anothers = overwriting.may_be_another_models(solution, task.model_path)
-            if is_anothers or overwriting.may_be_verdict(solution):
+            if is_anothers or earlier.may_be_verdict:
                 log = self._path / (task.name + ITERATIONS)
                 overwriting.set_aside(solution, "is no result of this batch", warn, log)
 

@@ -204,6 +204,13 @@ def test_a_batch_sets_aside_what_a_solve_has_left(file, value, cli):
     assert [(row["name"], row["status"]) for row in rows()] == [("m", "max_iter")]
 
 
+def test_a_retry_keeps_a_verdict_that_a_solve_has_found_since(cli):
+    cli("batch", "a", "--output-dir", "out", *AT_A_LIMIT)
+    cli("solve", "a/m.lp", "--output-dir", "out")
+    cli("batch", "a", "--output-dir", "out", *AT_A_LIMIT, "--max-iter", 2)
+    assert (rows()[0]["iterations"], objective("out/m.old1.solution.json")) == ("2", 9)
+
+
 def test_a_batch_replaces_no_file_of_another_kind(cli):
     model("out/m.iterations.csv", 1)
     assert_refused(cli, "batch", "a", "--output-dir", "out")
