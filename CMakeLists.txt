@@ -14,7 +14,8 @@ find_package(OpenMP COMPONENTS CXX)
 set(PDCS_FLAGS -Wall -Wextra -fno-math-errno $<$<BOOL:${PDCS_WARNINGS_AS_ERRORS}>:-Werror>)
 
 nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS pdcs/kernels/cpu/module.cpp
-                    pdcs/kernels/cpu/presolve.cpp pdcs/kernels/cpu/units.cpp)
+                    pdcs/kernels/cpu/fill.cpp pdcs/kernels/cpu/presolve.cpp
+                    pdcs/kernels/cpu/units.cpp)
 target_compile_options(_native PRIVATE ${PDCS_FLAGS})
 if(OpenMP_CXX_FOUND)
   target_link_libraries(_native PRIVATE OpenMP::OpenMP_CXX)

@@ -124,3 +124,11 @@ def add_deviations(
     sums: Floats,
     /,
 ) -> None: ...
+def count_fill(
+    blocks: list[tuple[Integers, Integers, int, int]],
+    nodes: int,
+    cliques: int,
+    most_steps: float,
+    poll: Callable[[], None] | None,
+    /,
+) -> tuple[float, float, bool]: ...

@@ -90,6 +90,7 @@ struct OverCsr {
 
 }  // namespace
 
+void define_fill(nb::module_& module);  // fill.cpp
 void define_presolve(nb::module_& module);  // presolve.cpp
 void define_units(nb::module_& module);     // units.cpp
 
@@ -107,6 +108,7 @@ NB_MODULE(_native, module) {
     define_exact(module, "narrowest_size", narrowest);
     OverCsr<int32_t>::define_in(module);
     OverCsr<int64_t>::define_in(module);
+    define_fill(module);
     define_presolve(module);
     define_units(module);
 }
