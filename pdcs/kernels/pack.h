@@ -68,6 +68,15 @@ PDCS_FN Pack load_or(const Value* from, Index at, double absent) {
     return from ? load(from + at) : Pack(absent);
 }
 
+// Asks early for what a loop will load some distance on. A processor's own prefetcher stops at each
+// page, and a GPU has other warps to run meanwhile.
+template <class Value>
+PDCS_FN void prefetch([[maybe_unused]] const Value* from, [[maybe_unused]] Index distance) {
+#if PDCS_WIDTH > 1
+    __builtin_prefetch(from + distance);
+#endif
+}
+
 PDCS_FN Index padded(Index count) { return (count + SLICE - 1) / SLICE * SLICE; }
 
 }  // namespace PDCS_NAMESPACE

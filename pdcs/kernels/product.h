@@ -5,11 +5,15 @@
 //
 // Dense blocks and bands need no gathering. So a slice begins with the entries in which all eight
 // rows have one column, and goes on with those in which they have consecutive columns. A segment
-// begins with its runs of eight consecutive columns.
+// begins with its runs of eight consecutive columns. Of such eight entries, only the first's column
+// is read.
 #pragma once
 #include "team.h"
 
 namespace PDCS_NAMESPACE {
+
+// How far ahead a streamed matrix is asked for, and the vectors beside it: about memory's latency.
+constexpr Index ENTRIES_AHEAD = 256, ROWS_AHEAD = 128;
 
 // Values and columns each have the narrowest type that is exact; the other pointers are null.
 // An entry that only pads is a zero in column 0.
@@ -19,6 +23,8 @@ PDCS_ARGUMENTS Entries {
     signed char* byte_values;
     int* columns;
     unsigned short* narrow_columns;
+    int* leading_columns;  // of every eighth entry that needs no gathering
+    Index is_streamed;     // whether they are too many to stay in the cache
 };
 
 PDCS_ARGUMENTS Sliced {
@@ -38,6 +44,11 @@ PDCS_ARGUMENTS Product {
     Sliced matrix;
     const double* input;
     const double* totals;  // the product itself, where ranks have added it up beforehand; else null
+
+    // In place of the matrix, what cpu/scatter.h has made of its transpose: so many whole vectors.
+    const double* parts;
+    Index part_count;
+    Index part_length;
 };
 
 // A fold says what an entry adds to its row, given the input at its column, and how parts join.
@@ -63,30 +74,48 @@ struct LargestSize {
 // The entries begin, begin + stride, ...: first shared, then consecutive, then scattered.
 struct Span { Index begin, shared_end, run_end, end, stride; };
 
+// The entries of a slice's rows, from one lane on.
+PDCS_FN Span span_of_slice(const Sliced& a, Index slice, Index lane) {
+    const int counts = WIDTH > 1 && a.regular_counts ? a.regular_counts[slice] : 0;
+    const Index start = a.slice_starts[slice];
+    const Index shared_end = start + (counts & 0xffff) * SLICE;
+    const Index run_end = shared_end + (counts >> 16) * SLICE;
+    return {start + lane, shared_end, run_end, a.slice_starts[slice + 1], SLICE};
+}
+
+PDCS_FN Index first_lane(Index position) { return WIDTH == SLICE ? 0 : position & (SLICE - 1); }
+
 template <class Fold, class Value, class Column>
-PDCS_FN Pack fold_span(const Value* values, const Column* columns, const double* input,
-                       const Span& span) {
+PDCS_FN Pack fold_span(const Entries& a, const Value* values, const Column* columns,
+                       const double* input, const Span& span) {
     Pack folded = 0.0;
     Index k = span.begin;
     if (WIDTH > 1 && k < span.run_end) {
-        for (; k < span.shared_end; k += span.stride)
-            folded = Fold::with(folded, load(values + k), input[columns[k]]);
-        for (; k < span.run_end; k += span.stride)
-            folded = Fold::with(folded, load(values + k), load(input + columns[k]));
+        for (; k < span.shared_end; k += span.stride) {
+            if (a.is_streamed) prefetch(values + k, ENTRIES_AHEAD);
+            folded = Fold::with(folded, load(values + k), input[a.leading_columns[k >> 3]]);
+        }
+        for (; k < span.run_end; k += span.stride) {
+            if (a.is_streamed) prefetch(values + k, ENTRIES_AHEAD);
+            const Index column = a.leading_columns[k >> 3] + first_lane(k);
+            folded = Fold::with(folded, load(values + k), load(input + column));
+        }
     }
 
     PDCS_UNROLL_LITTLE
-    for (; k < span.end; k += span.stride)
+    for (; k < span.end; k += span.stride) {
+        if (a.is_streamed) prefetch(values + k, ENTRIES_AHEAD), prefetch(columns + k, ENTRIES_AHEAD);
         folded = Fold::with(folded, load(values + k), gather(input, columns + k));
+    }
     return folded;
 }
 
 template <class Fold, class Column>
-PDCS_FN Pack fold_span(const Entries& entries, const Column* columns, const double* input,
+PDCS_FN Pack fold_span(const Entries& a, const Column* columns, const double* input,
                        const Span& span) {
-    if (entries.values) return fold_span<Fold>(entries.values, columns, input, span);
-    if (entries.byte_values) return fold_span<Fold>(entries.byte_values, columns, input, span);
-    return fold_span<Fold>(entries.float_values, columns, input, span);
+    if (a.values) return fold_span<Fold>(a, a.values, columns, input, span);
+    if (a.byte_values) return fold_span<Fold>(a, a.byte_values, columns, input, span);
+    return fold_span<Fold>(a, a.float_values, columns, input, span);
 }
 
 template <class Fold>
@@ -95,24 +124,32 @@ PDCS_FN Pack fold_span(const Entries& entries, const double* input, const Span& 
     return fold_span<Fold>(entries, entries.narrow_columns, input, span);
 }
 
+template <class Fold>
+PDCS_FN Pack joined(Pack one, Pack other) { return Fold::ADDS ? one + other : larger(one, other); }
+
+template <class Fold>
+PDCS_FN Pack join_parts(const Product& product, Index row) {
+    Pack folded = 0.0;
+    for (Index part = 0; part < product.part_count; ++part) {
+        const double* own = product.parts + part * product.part_length + row;
+        prefetch(own, ROWS_AHEAD / 4);
+        folded = joined<Fold>(folded, load(own));
+    }
+    return folded;
+}
+
 // A pack of rows. The same fold must have run over the segments, on the same input.
 template <class Fold>
 PDCS_FN Pack fold_row(const Product& product, Index row) {
-    const Sliced& a = product.matrix;
-    const Index slice = row >> 3;
-    const Index lane = WIDTH == SLICE ? 0 : row & (SLICE - 1);
+    if (WIDTH > 1 && product.parts) return join_parts<Fold>(product, row);
 
-    const int counts = WIDTH > 1 && a.regular_counts ? a.regular_counts[slice] : 0;
-    const Index start = a.slice_starts[slice];
-    const Index shared_end = start + (counts & 0xffff) * SLICE;
-    const Index run_end = shared_end + (counts >> 16) * SLICE;
-    const Span span = {start + lane, shared_end, run_end, a.slice_starts[slice + 1], SLICE};
-    Pack folded = fold_span<Fold>(a.entries, product.input, span);
+    const Sliced& a = product.matrix;
+    const Index slice = row >> 3, lane = first_lane(row);
+    Pack folded = fold_span<Fold>(a.entries, product.input, span_of_slice(a, slice, lane));
     if (!a.link_starts) return folded;
 
     for (Index k = a.link_starts[slice] + lane; k < a.link_starts[slice + 1]; k += SLICE) {
-        const Pack part = gather(a.segment_folds, a.links + k);
-        folded = Fold::ADDS ? folded + part : larger(folded, part);
+        folded = joined<Fold>(folded, gather(a.segment_folds, a.links + k));
         if (a.is_joined) break;
     }
     return folded;

@@ -79,6 +79,16 @@ PDCS_ARGUMENTS FusedStep {
     Index keep_from;  // hat is stored from here on: for the cones, or everywhere before a check
 };
 
+PDCS_FN void prefetch_vectors(const FusedStep& a, Index i, const double* cost) {
+    if (!a.product.matrix.entries.is_streamed) return;
+    prefetch(a.relaxation.point + i, ROWS_AHEAD);
+    prefetch(a.axis.scale + i, ROWS_AHEAD);
+    if (cost) prefetch(cost + i, ROWS_AHEAD);
+    if (a.relaxation.extrapolated) prefetch(a.relaxation.extrapolated + i, ROWS_AHEAD);
+    if (a.relaxation.sum) prefetch(a.relaxation.sum + i, ROWS_AHEAD);
+    if (i >= a.keep_from) prefetch(a.hat + i, ROWS_AHEAD);
+}
+
 PDCS_FN void finish_step(const FusedStep& a, Index i, Pack hat, Pack reflection) {
     if (i >= a.keep_from) store(a.hat + i, hat);
     if (i < a.axis.box_end) relax(a.relaxation, i, hat, reflection);
@@ -95,6 +105,7 @@ PDCS_FN void run(const PrimalStep& a, const Team& team, const Chunk& chunk) {
     const FusedStep& fused = a.fused;
     const Pack tau = *fused.step, reflection = *fused.relaxation.reflection;
     PDCS_EACH(i, team, chunk.begin, chunk.end) {
+        prefetch_vectors(fused, i, a.cost);
         const Pack gradient = load(a.cost + i) - row_product(fused.product, i);
         const Pack x = load(fused.relaxation.point + i);
         finish_step(fused, i, primal_point(fused.axis, a.damping, i, x, gradient, tau), reflection);
@@ -110,6 +121,7 @@ PDCS_FN void run(const DualStep& a, const Team& team, const Chunk& chunk) {
     const FusedStep& fused = a.fused;
     const Pack sigma = *fused.step, reflection = *fused.relaxation.reflection;
     PDCS_EACH(i, team, chunk.begin, chunk.end) {
+        prefetch_vectors(fused, i, nullptr);
         const Pack activity = row_product(fused.product, i);
         const Pack y = load(fused.relaxation.point + i);
         finish_step(fused, i, dual_point(fused.axis, i, y, activity, sigma), reflection);

@@ -36,23 +36,27 @@ PDCS_FN Chunk chunk_of(const Launch& launch, Index chunk) {
     PDCS_UNROLL_NOT                    \
     for (Index i = (chunk).begin + (team).rank(); i < (chunk).end; i += (team).size())
 
-template <class Team>
-PDCS_FN double sum_over(const Team& team, Pack value) {
+PDCS_FN double sum_of_lanes(Pack value) {
     double part[WIDTH];
     for (int lane = 0; lane < WIDTH; ++lane) part[lane] = element(value, lane);
 
     for (int half = WIDTH / 2; half > 0; half /= 2)
         for (int lane = 0; lane < half; ++lane) part[lane] += part[lane + half];
-    return team.total(part[0]);
+    return part[0];
 }
 
-template <class Team>
-PDCS_FN double peak_over(const Team& team, Pack value) {
+PDCS_FN double peak_of_lanes(Pack value) {
     double peak = element(value, 0);
     for (int lane = 1; lane < WIDTH; ++lane)
         if (element(value, lane) > peak) peak = element(value, lane);
-    return team.peak(peak);
+    return peak;
 }
+
+template <class Team>
+PDCS_FN double sum_over(const Team& team, Pack value) { return team.total(sum_of_lanes(value)); }
+
+template <class Team>
+PDCS_FN double peak_over(const Team& team, Pack value) { return team.peak(peak_of_lanes(value)); }
 
 // Gives the chunk's share of a result, which the first lane holds.
 template <class Team>

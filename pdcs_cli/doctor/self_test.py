@@ -16,7 +16,7 @@ from pdcs.backends.devices.cuda.device import TUNING, CudaDevice
 from pdcs.backends.devices.launch import Device
 from pdcs.backends.operations.engine import Engine
 from pdcs.backends.operations.host_projection import ConeProjection
-from pdcs.backends.storage.sliced import Fold
+from pdcs.backends.storage.matrix import Fold
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import natural_units
 from pdcs.settings.plan import Plan

@@ -34,6 +34,7 @@ TUNING = Tuning(
     tracked_cone=0,
     quick_work=5e7,
     round_trip_work=2e4,
+    longest_gathered=1 << 18,
     avoids_gathers=True,
 )
 

@@ -51,6 +51,7 @@ class Tuning:
     tracked_cone: int  # from this size, steps track a part of a block's spectrum
     quick_work: float  # steps with this much work take some hundredths of a second
     round_trip_work: float  # what the device does in the time that it takes to wait for it once
+    longest_gathered: int  # a longer vector misses the cache, so a wide matrix scatters instead
     avoids_gathers: bool  # whether loading consecutive or shared columns at once is faster
 
 

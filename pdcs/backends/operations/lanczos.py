@@ -64,8 +64,8 @@ class Lanczos:
             "LanczosBasis", transpose.chunks, of_basis, sharing=problem.columns.sharing
         )
         return [
-            *matrix.long_rows(basis),
+            *matrix.before_product(basis),
             *reducing(imaging, image_squares),
-            *transpose.long_rows(self._image),
+            *transpose.before_product(self._image),
             *reducing(next_basis, squares[2:]),
         ]

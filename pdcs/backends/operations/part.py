@@ -16,6 +16,7 @@ from pdcs.backends.devices.launch import (
 from pdcs.backends.devices.runner import Runner
 from pdcs.backends.storage.axis import Axis
 from pdcs.backends.storage.problem import StoredProblem
+from pdcs.backends.storage.scattered import ScatteredMatrix
 from pdcs.backends.storage.sliced import SlicedMatrix
 from pdcs.backends.storage.vectors import Point, Vector
 
@@ -40,19 +41,21 @@ class _Selection:
         tuning = runner.device.tuning
         self._windows = even_chunks(0, axis.length, tuning, tuning.chunk_cost / _WINDOW)
         self.counts = runner.scalars.shared("CountMoving", axis.is_rows)
-        self.lengths = runner.device.zeros(axis.length, np.int32)
+        self.lengths = self._matrix.lengths  # which serve if the rows are not laid out
+        if isinstance(self._matrix, SlicedMatrix):
+            self.lengths = runner.device.zeros(axis.length, np.int32)
         self.places = runner.device.zeros(axis.length, np.int32)
 
     def count(self, values: Vector) -> Stages:
         axis, matrix = self._axis, self._matrix
-        entries = {"matrix": matrix.packed, "lengths": self.lengths}
-        entries |= {"held_rows": self._held, "held_columns": self._held_across}
         moving = {"held": self._held, "point": values.on(axis), "box_end": axis.box_end}
         self._counting = Launch("CountMoving", self._windows, moving)
-        return together(
-            [[Launch("CountEntries", matrix.row_chunks, entries)]],
-            self._runner.reducing(self._counting, self.counts.device),
-        )
+        stages = self._runner.reducing(self._counting, self.counts.device)
+        if isinstance(matrix, SlicedMatrix):
+            entries = {"matrix": matrix.packed, "lengths": self.lengths}
+            entries |= {"held_rows": self._held, "held_columns": self._held_across}
+            stages[0].append(Launch("CountEntries", matrix.row_chunks, entries))
+        return stages
 
     def place(self) -> tuple[Axis, Launch]:
         """After the count: the part's axis, and the launch that finds its origins."""
@@ -73,6 +76,13 @@ class _Selection:
             Launch("PlaceMoving", self._windows, arguments, self._counting.partials),
         )
 
+    def sliced(self, axis: Axis, places_across: DeviceArray, width: int) -> SlicedMatrix | None:
+        """Once all is placed: the part's matrix onto its axis, if the whole problem stores one."""
+        if not isinstance(self._matrix, SlicedMatrix):
+            return None
+        source = self._matrix.part(self.lengths, places_across)
+        return SlicedMatrix(self._runner, source, axis, width)
+
 
 def build_part(
     runner: Runner, whole: StoredProblem, held: Vector, values: Vector, scratch: Point
@@ -90,9 +100,12 @@ def build_part(
     runner.run_once(stages)
 
     n, m = columns.length, rows.length
-    matrix = SlicedMatrix(runner, whole.matrix.part(of_rows.lengths, of_columns.places), rows, n)
-    source = whole.transpose.part(of_columns.lengths, of_rows.places)
-    transpose = SlicedMatrix(runner, source, columns, m)
+    by_row = of_rows.sliced(rows, of_columns.places, n)
+    by_column = of_columns.sliced(columns, of_rows.places, m)
+    stored = by_row or by_column
+    assert stored
+    matrix = by_row or ScatteredMatrix(runner.device, stored, rows)
+    transpose = by_column or ScatteredMatrix(runner.device, stored, columns)
     quadratic: SlicedMatrix | None = None
     damping: DeviceArray | None = None
     if whole.quadratic:  # none of its variables is held

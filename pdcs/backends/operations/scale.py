@@ -13,8 +13,8 @@ from pdcs.backends.interface import DataNorms, DistanceRule, Poll, Typical
 from pdcs.backends.operations.algebra import Algebra
 from pdcs.backends.operations.iterates import Iterates
 from pdcs.backends.storage.axis import Axis
+from pdcs.backends.storage.matrix import Fold
 from pdcs.backends.storage.problem import Upload
-from pdcs.backends.storage.sliced import Fold
 from pdcs.backends.storage.vectors import Vector, combination
 from pdcs.problem.units import Units
 

@@ -73,14 +73,14 @@ class FusedSteps:
             following = combination(self._device, w, [w, extrapolated], shares)
             dual_step = together(dual_step, [[following]])
 
-        gradient, before = problem.cost, problem.transpose.long_rows(y)
+        gradient, before = problem.cost, problem.transpose.before_product(y)
         if problem.quadratic:
             gradient = end_of(vectors.scratch.curvature, columns)
             before = together(before, problem.quadratic.multiply(w, gradient, problem.cost))
         return [
             *before,
             *self._half_step(columns, y, is_sampled, cost=gradient, damping=self._damping),
-            *problem.matrix.long_rows(extrapolated),
+            *problem.matrix.before_product(extrapolated),
             *dual_step,
         ]
 

@@ -88,7 +88,7 @@ class Layout:
         origins[self.positions] = np.arange(len(self.positions), dtype=np.int32)
         return origins
 
-    def spread(self, values: Floats, gap: float = 0.0) -> Floats:
+    def spread(self, values: Floats | Integers, gap: float = 0.0) -> Floats:
         vector = np.full(self.length, gap)
         vector[self.positions] = values
         return vector

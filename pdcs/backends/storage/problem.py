@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdcs.arrays import Floats
+from pdcs.arrays import Floats, column_lengths, row_lengths
 from pdcs.backends.devices.cpu import thread_count
 from pdcs.backends.devices.launch import DeviceArray, Stages, together
 from pdcs.backends.devices.runner import Runner
 from pdcs.backends.storage.axis import Axis
 from pdcs.backends.storage.compressed import Compressed
 from pdcs.backends.storage.layout import Layout
+from pdcs.backends.storage.matrix import Matrix
+from pdcs.backends.storage.scattered import ScatteredMatrix, is_worth_scattering
 from pdcs.backends.storage.sliced import SlicedMatrix, Source
 from pdcs.backends.storage.vectors import Point, Vector, combination
 from pdcs.problem.standard_form import Domain, StandardForm
@@ -24,8 +26,8 @@ class StoredProblem:
     columns: Axis
     rows: Axis
     cost: DeviceArray
-    matrix: SlicedMatrix
-    transpose: SlicedMatrix
+    matrix: Matrix
+    transpose: Matrix
     quadratic: SlicedMatrix | None
     damping: DeviceArray | None  # of the primal step, by Q
 
@@ -33,7 +35,7 @@ class StoredProblem:
     def axes(self) -> tuple[Axis, Axis]:
         return self.columns, self.rows
 
-    def matrix_onto(self, axis: Axis) -> SlicedMatrix:
+    def matrix_onto(self, axis: Axis) -> Matrix:
         """The matrix whose products lie along that axis."""
         return self.matrix if axis.is_rows else self.transpose
 
@@ -53,19 +55,35 @@ class Upload:
         self._threads = thread_count(threads, form.G.nnz // 64)  # a task is milliseconds long
         self.form, self._sharings = form, sharings
 
-        by_row = Compressed.of(form.G)
-        by_column = Compressed.transposed(form.G, self._threads, runner.poll)
+        G, tuning = form.G, device.tuning
+        is_wide = is_worth_scattering(G.shape[0], G.shape[1], G.nnz, tuning)
+        is_tall = is_worth_scattering(G.shape[1], G.shape[0], G.nnz, tuning)
+        by_column = None if is_tall else Compressed.transposed(G, self._threads, runner.poll)
+        lengths = by_column.lengths if by_column else column_lengths(G), row_lengths(G)
         self.layouts = (
-            Layout(form.columns.cones, by_column.lengths, sharings[0]),
-            Layout(form.rows.cones.dual(), by_row.lengths, sharings[1]),
+            Layout(form.columns.cones, lengths[0], sharings[0]),
+            Layout(form.rows.cones.dual(), lengths[1], sharings[1]),
         )
         self._column_count, self._row_count = n, m = [layout.length for layout in self.layouts]
         self.scale = self.vector()
         columns, rows = (self._axis(runner, is_rows) for is_rows in (False, True))
 
-        transpose = SlicedMatrix(runner, self._source(runner, by_column, rows), columns, m)
+        stored: dict[Axis, SlicedMatrix] = {}
+        if by_column:
+            stored[columns] = SlicedMatrix(
+                runner, self._source(runner, by_column, rows), columns, m
+            )
         del by_column  # its memory serves the next matrix
-        matrix = SlicedMatrix(runner, self._source(runner, by_row, columns), rows, n)
+        if not is_wide:
+            source = self._source(runner, Compressed.of(G), columns)
+            stored[rows] = SlicedMatrix(runner, source, rows, n)
+
+        def scattered(axis: Axis, across: Axis) -> Matrix:
+            own = self.layouts[axis.is_rows].spread(lengths[axis.is_rows]).astype(np.int32)
+            return ScatteredMatrix(device, stored[across], axis, device.upload(own))
+
+        matrix = stored.get(rows) or scattered(rows, columns)
+        transpose = stored.get(columns) or scattered(columns, rows)
         quadratic = damping = None
         if form.Q is not None:
             source = self._source(runner, Compressed.of(form.Q), columns)
@@ -84,10 +102,12 @@ class Upload:
     def replace(self, runner: Runner, form: StandardForm) -> None:
         earlier, self.form = self.form, form
         columns, rows = self.problem.axes
-        if form.G is not earlier.G:
+        matrix, transpose = self.problem.matrix, self.problem.transpose
+        if form.G is not earlier.G and isinstance(transpose, SlicedMatrix):
             by_column = Compressed.transposed(form.G, self._threads, runner.poll)
-            self.problem.transpose.refill(runner, self._source(runner, by_column, rows))
-            self.problem.matrix.refill(runner, self._source(runner, Compressed.of(form.G), columns))
+            transpose.refill(runner, self._source(runner, by_column, rows))
+        if form.G is not earlier.G and isinstance(matrix, SlicedMatrix):
+            matrix.refill(runner, self._source(runner, Compressed.of(form.G), columns))
         if self.problem.quadratic and form.Q is not earlier.Q:
             self.problem.quadratic.refill(
                 runner, self._source(runner, Compressed.of(form.Q), columns)

@@ -1,7 +1,6 @@
 """A sparse matrix in the layout of kernels/product.h, which the device builds for itself."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -18,12 +17,12 @@ from pdcs.backends.devices.launch import (
 )
 from pdcs.backends.devices.runner import ONE_TEAM, Runner
 from pdcs.backends.storage.axis import Axis
-
-Fold = Literal["sum", "largest_entry"]
+from pdcs.backends.storage.matrix import Fold, Matrix
 
 _SLICE_COST = 40  # of a slice's vector updates, in nonzeros
 _ENTRY_COST = 4  # of moving or counting one entry
 _NARROW_COLUMNS = 1 << 16
+_CACHED_BYTES = 1 << 21  # more entries than a core's cache holds are worth prefetching
 _VALUE_FIELDS = {1: ("byte_values", "i1"), 4: ("float_values", "f4"), 8: ("values", "f8")}
 _WORTH_BRANCHING = 0.15  # the share of regular entries that repays the loops for them
 _SAMPLED_SLICES = 512  # enough to tell that share
@@ -41,10 +40,10 @@ class _Segments(NamedTuple):
     warps: bool
 
 
-class SlicedMatrix:
+class SlicedMatrix(Matrix):
     def __init__(self, runner: Runner, source: Source, rows: Axis, columns: int) -> None:
-        self._device = device = runner.device
-        self._rows = rows
+        device = runner.device
+        super().__init__(device, rows)
         self.lengths = device.zeros(rows.length, np.int32)
 
         limits = {name: getattr(device.tuning, name) for name in struct_of("Slicing").fields}
@@ -59,9 +58,13 @@ class SlicedMatrix:
         self.row_chunks = even_chunks(0, rows.length, device.tuning, row_cost)
         self._entry_count = sum(counts[f"{kind}_entries"] for kind in ("slice", "warp", "block"))
         self._has_narrow_columns = columns <= _NARROW_COLUMNS
-        self._segment_count = counts["warp_segments"] + counts["block_segments"]
+        self.segment_count = counts["warp_segments"] + counts["block_segments"]
         self._is_joined = counts["rows_to_join"] > 0
         self._tables = self._allocate_tables(counts)
+        leads = self._entry_count // SLICE
+        self._leading_columns = (
+            device.zeros(leads, np.int32) if device.tuning.avoids_gathers else None
+        )
         self._allocate_entries(source.value_size)
 
         indexing = {"matrix": self.packed, "limits": limits, "lengths": self.lengths}
@@ -69,19 +72,6 @@ class SlicedMatrix:
         indexing |= {"warp_segments": counts["warp_segments"], "slices": rows.length // SLICE}
         index = Launch("IndexSlices", rows.slices, indexing, counting.partials)
         self._fill(runner, source, [[index], self._share_out(counts)])
-
-        # Other ranks may hold more of the same rows. A product then adds up all their parts.
-        self._copies = rows.sharing.copies
-        self._totals = device.zeros(rows.length) if self._copies.size > 1 else None
-
-    @cached_property
-    def whole_lengths(self) -> DeviceArray:
-        """With the entries that other ranks hold."""
-        if self._totals is None:
-            return self.lengths
-        return self._device.upload(
-            self._copies.combined(self._device.download(self.lengths), "sum")
-        )
 
     def refill(self, runner: Runner, source: Source) -> None:
         """With new values on the same pattern. Values that need a wider type move only once."""
@@ -100,47 +90,26 @@ class SlicedMatrix:
     def entry_bytes(self) -> int:
         return sum(array.nbytes for array in self._entries.values())
 
-    def product(self, source: DeviceArray) -> dict[str, Any]:
-        """A kernel's Product argument. It needs `long_rows` to have run on the same source."""
-        return {"matrix": self.packed, "input": source, "totals": self._totals}
+    def _own_product(self, source: DeviceArray) -> dict[str, Any]:
+        return {"matrix": self.packed, "input": source}
 
-    def long_rows(self, source: DeviceArray) -> Stages:
-        own = {"product": self.product(source) | {"totals": None}}
-        stages = self._over_segments("SumSegments", own) + self._joining()
-        if self._totals is not None:
-            stages.append([Launch("Multiply", self.chunks, own | {"output": self._totals})])
-            stages += self._copies.exchange(self._totals, "sum")
-        return stages
-
-    def multiply(
-        self, source: DeviceArray, output: DeviceArray, offset: DeviceArray | None = None
-    ) -> Stages:
-        arguments = {"product": self.product(source), "offset": offset, "output": output}
-        return [*self.long_rows(source), [Launch("Multiply", self.chunks, arguments)]]
-
-    def fold(
-        self, how: Fold, source: DeviceArray, output: DeviceArray, scale: DeviceArray | None = None
-    ) -> Stages:
-        """output_i = the fold of |scale_i a_ij source_j| over row i's entries, or 0 without any."""
-        fold = {"product": self.product(source), "how": struct_of("FoldSegments").enum[how]}
-        of_rows = {**fold, "scale": scale, "output": output}
-        return [
-            *self._over_segments("FoldSegments", fold),
-            *self._joining(adds=how != "largest_entry"),
-            [Launch("FoldSizes", self.chunks, of_rows)],
-            *self._copies.exchange(output, "largest" if how == "largest_entry" else "sum"),
-        ]
+    def _before_rows(self, how: Fold | Literal["dot"], source: DeviceArray) -> Stages:
+        """The long rows' segments."""
+        kernel, arguments = "SumSegments", dict[str, Any](product=self._own_product(source))
+        if how != "dot":
+            kernel, arguments["how"] = "FoldSegments", struct_of("FoldSegments").enum[how]
+        return self._over_segments(kernel, arguments) + self._joining(adds=how != "largest_entry")
 
     def _over_segments(self, kernel: str, arguments: Mapping[str, Any]) -> Stages:
         return [
             [Launch(kernel, chunks, arguments, None, warps) for chunks, warps in self._segments]
         ]
 
-    def _joining(self, adds: bool = True) -> Stages:
+    def _joining(self, adds: bool) -> Stages:
         if not self._is_joined:
             return []
         chunks = self._segments[-1].chunks  # only the blocks' rows have several segments
-        arguments = {"matrix": self.packed, "segments": self._segment_count, "adds": adds}
+        arguments = {"matrix": self.packed, "segments": self.segment_count, "adds": adds}
         return [[Launch("JoinSegments", chunks, arguments)]]
 
     def _taken(self, source: Source) -> dict[str, Any]:
@@ -149,7 +118,7 @@ class SlicedMatrix:
     def _allocate_tables(self, counts: Mapping[str, int]) -> dict[str, DeviceArray | None]:
         zeros, slices = self._device.zeros, self._rows.length // SLICE
         tables = {"slice_starts": zeros(slices + 1, np.int64)}
-        if segments := self._segment_count:
+        if segments := self.segment_count:
             tables["link_starts"] = zeros(slices + 1, np.int64)
             tables["links"] = zeros(counts["links"], np.int32)
             tables["segment_starts"] = zeros(segments + 1, np.int64)
@@ -170,7 +139,9 @@ class SlicedMatrix:
         self._pack()
 
     def _pack(self) -> None:
-        fields = {"entries": self._entries, "is_joined": self._is_joined, **self._tables}
+        entries = {**self._entries, "leading_columns": self._leading_columns}
+        entries["is_streamed"] = self.entry_bytes > _CACHED_BYTES
+        fields = {"entries": entries, "is_joined": self._is_joined, **self._tables}
         self.packed = pack("Sliced", fields, self._device)
 
     def _share_out(self, counts: Mapping[str, int]) -> list[Launch]:

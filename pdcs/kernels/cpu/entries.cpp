@@ -7,6 +7,7 @@
 #include "entry.h"
 #include "large_semidefinite.h"
 #include "regular.h"
+#include "scatter.h"
 
 namespace PDCS_NAMESPACE {
 
@@ -35,7 +36,7 @@ void enter(const Index* words, Index first_chunk, Index end_chunk) {
 }
 
 #define PDCS_ENTRY(Name) {#Name, enter<Name>},
-#define PDCS_CPU_KERNELS(X) X(ProjectLargeSemidefinite) X(FindRuns) X(FindRegular)
+#define PDCS_CPU_KERNELS(X) X(ProjectLargeSemidefinite) X(FindRuns) X(FindRegular) X(ScatterRows)
 const KernelEntry KERNELS[] = {PDCS_KERNELS(PDCS_ENTRY) PDCS_CPU_KERNELS(PDCS_ENTRY){}};
 
 }  // namespace PDCS_NAMESPACE

@@ -43,6 +43,12 @@ struct SortedRow {
     }
 };
 
+// Once the entries from `begin` on are in their order, so many of them regular.
+inline void note_leading_columns(const Entries& entries, Index begin, Index count) {
+    for (Index k = begin; k < begin + count; k += SLICE)
+        entries.leading_columns[k >> 3] = static_cast<int>(column_at(entries, k));
+}
+
 // A unit is one segment.
 PDCS_ARGUMENTS FindRuns {
     Sliced matrix;
@@ -79,6 +85,7 @@ void run(const FindRuns& arguments, const Team&, const Chunk& chunk) {
             k += SLICE - 1;
         }
         row.write(a.entries, begin, 1);
+        note_leading_columns(a.entries, begin, a.run_lengths[segment]);
     }
 }
 
@@ -135,6 +142,7 @@ void run(const FindRegular& a, const Team& team, const Chunk& chunk) {
         a.matrix.regular_counts[slice] = shared + (consecutive << 16);
         for (int lane = 0; shared + consecutive > 0 && lane < SLICE; ++lane)
             rows[lane].write(entries, start + lane, SLICE);
+        note_leading_columns(entries, start, (shared + consecutive) * SLICE);
 
         regular += shared + consecutive;
         seen += width;

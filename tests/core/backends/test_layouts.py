@@ -10,8 +10,10 @@ import pdcs
 from pdcs.backends.devices import cpu
 from pdcs.backends.devices.cuda.device import TUNING
 from pdcs.backends.devices.runner import Runner
+from pdcs.backends.storage import problem as stored_problem
 from pdcs.backends.storage.compressed import Compressed
 from pdcs.backends.storage.problem import Upload
+from pdcs.backends.storage.scattered import ScatteredMatrix, is_worth_scattering
 
 TUNINGS = {"cpu": cpu.TUNING, "gpu": replace(TUNING, longest_warp_task=64, longest_segment=64)}
 
@@ -65,6 +67,15 @@ def assert_products(runner, upload):
     assert np.concatenate(found) == pytest.approx(np.concatenate([G @ x, G.T @ y]), abs=1e-11)
 
 
+def assert_folds(runner, upload, how, expected):
+    vectors, found = applied(runner, upload, lambda matrix, *vectors: matrix.fold(how, *vectors))
+
+    for matrix, vector, folds in zip((upload.form.G, upload.form.G.T), vectors, found, strict=True):
+        sizes = abs(matrix * vector).tocsr()
+        rows = np.split(sizes.data, sizes.indptr[1:-1])
+        assert np.allclose(folds, [expected(row) if len(row) else 0 for row in rows], 1e-9, 0)
+
+
 @pytest.mark.parametrize("tuning", TUNINGS)
 @pytest.mark.parametrize("name", MATRICES)
 def test_products(name, tuning):
@@ -74,13 +85,36 @@ def test_products(name, tuning):
 @pytest.mark.parametrize("tuning", TUNINGS)
 @pytest.mark.parametrize(("how", "expected"), [("sum", np.sum), ("largest_entry", np.max)])
 def test_folds(how, expected, tuning):
-    runner, upload = uploaded(ragged()[:, :3000], tuning)
-    vectors, found = applied(runner, upload, lambda matrix, *vectors: matrix.fold(how, *vectors))
+    assert_folds(*uploaded(ragged()[:, :3000], tuning), how, expected)
 
-    for matrix, vector, folds in zip((upload.form.G, upload.form.G.T), vectors, found, strict=True):
-        sizes = abs(matrix * vector).tocsr()
-        rows = np.split(sizes.data, sizes.indptr[1:-1])
-        assert folds == pytest.approx([expected(row) if len(row) else 0 for row in rows])
+
+@pytest.mark.parametrize("instructions", cpu.instruction_sets())
+@pytest.mark.parametrize("side", ["matrix", "transpose"])
+@pytest.mark.parametrize("name", MATRICES)
+def test_one_copy_serves_both_products(name, side, instructions, monkeypatch):
+    answers = iter([side == "matrix", side == "transpose"])
+    monkeypatch.setattr(stored_problem, "is_worth_scattering", lambda *_: next(answers))
+    monkeypatch.setenv("PDCS_ISA", instructions)
+    runner, upload = uploaded(MATRICES[name]())
+    assert isinstance(getattr(upload.problem, side), ScatteredMatrix)
+    assert_products(runner, upload)
+
+    upload.replace(runner, replace(upload.form, G=upload.form.G * 0.1))
+    assert_products(runner, upload)
+    if name in ("ragged", "dense", "banded"):
+        assert_folds(runner, upload, "sum", np.sum)
+        assert_folds(runner, upload, "largest_entry", np.max)
+
+
+def test_only_a_wide_matrix_beyond_the_cache_is_scattered():
+    assert is_worth_scattering(10**5, 10**6, 10**7, cpu.TUNING)
+    assert not is_worth_scattering(10**5, 10**6, 10**7, TUNING)
+    for rows, columns, nonzeros in (
+        (10**3, 10**5, 10**7),
+        (10**6, 10**6, 10**8),
+        (10**5, 10**6, 10**6),
+    ):
+        assert not is_worth_scattering(rows, columns, nonzeros, cpu.TUNING)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Steps on a working set: the same answers, for less work."""
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 import pytest
@@ -11,7 +13,9 @@ from support.problems import LINEAR, with_solution
 import pdcs
 from pdcs import Cone
 from pdcs.algorithm import screening
+from pdcs.backends.devices import cpu
 from pdcs.backends.operations import working_set
+from pdcs.backends.storage.scattered import is_worth_scattering
 
 
 @pytest.fixture
@@ -151,3 +155,24 @@ def test_on_the_emulated_gpu(holds, monkeypatch):
     result = pdcs.solve(pdcs.Problem(**(data := covering(15, 200))), device="cuda")
     assert max(holds) > 100
     assert (result.status, result.objective) == ("optimal", pytest.approx(by_highs(data), rel=1e-5))
+
+
+@pytest.mark.parametrize("is_dual", [False, True], ids=["wide", "tall"])
+def test_a_matrix_that_is_stored_once_gives_the_same_bits_on_any_threads(
+    is_dual, holds, monkeypatch
+):
+    tuning = replace(cpu.TUNING, longest_gathered=0)
+    monkeypatch.setattr(cpu.CpuDevice, "tuning", tuning)
+    data = covering() | {"upper": np.inf}
+    assert is_worth_scattering(*data["G"].shape, data["G"].nnz, tuning)
+    expected = by_highs(data)
+    if is_dual:
+        data, expected = (
+            {"c": -data["h"], "G": -data["G"].T, "h": -data["c"], "lower": 0},
+            -expected,
+        )
+
+    problem = pdcs.Problem(**data)
+    one, three = (pdcs.solve(problem, tol=1e-9, presolve=False, threads=count) for count in (1, 3))
+    assert holds and one.objective == pytest.approx(expected, rel=1e-7)
+    assert one.x.tobytes() == three.x.tobytes()

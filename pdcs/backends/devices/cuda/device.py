@@ -37,6 +37,7 @@ TUNING = Tuning(
     tracked_cone=80_000,  # a side of 400, where eigh should outlast some 40 launches; not measured
     quick_work=1e9,
     round_trip_work=5e6,  # some 30 microseconds; from the bandwidth, not measured
+    longest_gathered=2**62,  # scattering would need atomics, whose sums have no fixed order
     avoids_gathers=False,
 )
 _MOST_NODES = 8192  # of one graph: each costs the driver time to build, and memory to keep
