@@ -1,5 +1,6 @@
 """Builds the part of a problem that is left when some linear coordinates are held still."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from pdcs.backends.devices.launch import (
 )
 from pdcs.backends.devices.runner import Runner
 from pdcs.backends.storage.axis import Axis
+from pdcs.backends.storage.matrix import Matrix, Moving
 from pdcs.backends.storage.problem import StoredProblem
-from pdcs.backends.storage.scattered import ScatteredMatrix
+from pdcs.backends.storage.scattered import ScatteredMatrix, is_worth_scattering
 from pdcs.backends.storage.sliced import SlicedMatrix
 from pdcs.backends.storage.vectors import Point, Vector
 
@@ -36,26 +38,22 @@ class _Selection:
         self._matrix = whole.matrix_onto(axis)
         self._axis = axis
         self._held = held.on(axis)
-        self._held_across = held.x if axis.is_rows else held.y
 
         tuning = runner.device.tuning
         self._windows = even_chunks(0, axis.length, tuning, tuning.chunk_cost / _WINDOW)
         self.counts = runner.scalars.shared("CountMoving", axis.is_rows)
-        self.lengths = self._matrix.lengths  # which serve if the rows are not laid out
-        if isinstance(self._matrix, SlicedMatrix):
-            self.lengths = runner.device.zeros(axis.length, np.int32)
         self.places = runner.device.zeros(axis.length, np.int32)
+        self._lengths = runner.device.zeros(axis.length, np.int32)
+        self._moving = Moving(held.on(axis), held.x if axis.is_rows else held.y, self._lengths)
 
     def count(self, values: Vector) -> Stages:
-        axis, matrix = self._axis, self._matrix
+        axis = self._axis
         moving = {"held": self._held, "point": values.on(axis), "box_end": axis.box_end}
         self._counting = Launch("CountMoving", self._windows, moving)
-        stages = self._runner.reducing(self._counting, self.counts.device)
-        if isinstance(matrix, SlicedMatrix):
-            entries = {"matrix": matrix.packed, "lengths": self.lengths}
-            entries |= {"held_rows": self._held, "held_columns": self._held_across}
-            stages[0].append(Launch("CountEntries", matrix.row_chunks, entries))
-        return stages
+        return together(
+            [[self._matrix.count_moving(self._moving)]],
+            self._runner.reducing(self._counting, self.counts.device),
+        )
 
     def place(self) -> tuple[Axis, Launch]:
         """After the count: the part's axis, and the launch that finds its origins."""
@@ -66,7 +64,7 @@ class _Selection:
         origins = device.zeros(length, np.int32)
 
         # The order goes by these, and must be the same in every rank's copy.
-        lengths = self._matrix.whole_lengths if axis.sharing.copies.size > 1 else self.lengths
+        lengths = self._matrix.whole_lengths if axis.sharing.copies.size > 1 else self._lengths
 
         arguments = {"held": self._held, "lengths": lengths, "box_end": axis.box_end}
         arguments |= {"linear": linear, "new_box_end": box_end}
@@ -76,12 +74,10 @@ class _Selection:
             Launch("PlaceMoving", self._windows, arguments, self._counting.partials),
         )
 
-    def sliced(self, axis: Axis, places_across: DeviceArray, width: int) -> SlicedMatrix | None:
-        """Once all is placed: the part's matrix onto its axis, if the whole problem stores one."""
-        if not isinstance(self._matrix, SlicedMatrix):
-            return None
-        source = self._matrix.part(self.lengths, places_across)
-        return SlicedMatrix(self._runner, source, axis, width)
+    def sliced(self, axis: Axis, across: Axis, places_across: DeviceArray) -> SlicedMatrix:
+        """The part's matrix onto its axis, once both axes are placed."""
+        source = self._matrix.moving_part(self._runner, self._moving, places_across)
+        return SlicedMatrix(self._runner, source, axis, across.length)
 
 
 def build_part(
@@ -99,13 +95,19 @@ def build_part(
         stages += [[held_x], *whole.matrix.multiply(scratch.x, shift := scratch.y)]
     runner.run_once(stages)
 
-    n, m = columns.length, rows.length
-    by_row = of_rows.sliced(rows, of_columns.places, n)
-    by_column = of_columns.sliced(columns, of_rows.places, m)
-    stored = by_row or by_column
-    assert stored
-    matrix = by_row or ScatteredMatrix(runner.device, stored, rows)
-    transpose = by_column or ScatteredMatrix(runner.device, stored, columns)
+    sliced = {
+        columns: partial(of_columns.sliced, columns, rows, of_rows.places),
+        rows: partial(of_rows.sliced, rows, columns, of_columns.places),
+    }
+    short, long = sorted(sliced, key=lambda axis: axis.length)
+    stored = sliced[long]()
+    matrices: dict[Axis, Matrix] = {long: stored}
+    if is_worth_scattering(short.length, long.length, stored.nonzeros, runner.device.tuning):
+        matrices[short] = ScatteredMatrix(runner.device, stored, short)
+    else:
+        matrices[short] = sliced[short]()
+
+    n = columns.length
     quadratic: SlicedMatrix | None = None
     damping: DeviceArray | None = None
     if whole.quadratic:  # none of its variables is held
@@ -119,5 +121,7 @@ def build_part(
         rows.store_intervals(runner, whole.rows.intervals, shift),
     )
     runner.run_once(vectors)
-    problem = StoredProblem(columns, rows, cost, matrix, transpose, quadratic, damping)
+    problem = StoredProblem(
+        columns, rows, cost, matrices[rows], matrices[columns], quadratic, damping
+    )
     return Part(problem, holds_off_zero)

@@ -8,7 +8,7 @@ import numpy as np
 from pdcs import _native
 from pdcs.arrays import Floats, Integers, Sparse
 from pdcs.backends.devices.launch import Device, DeviceArray
-from pdcs.backends.storage.sliced import Source
+from pdcs.backends.storage.matrix import Source
 
 
 class Compressed(NamedTuple):

@@ -1,14 +1,31 @@
 """The products of a matrix on the device, however it is stored."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pdcs.backends.devices.arguments import struct_of
 from pdcs.backends.devices.launch import Device, DeviceArray, Launch, Stages
+from pdcs.backends.devices.runner import Runner
 from pdcs.backends.storage.axis import Axis
 
 Fold = Literal["sum", "largest_entry"]
+
+
+class Source(NamedTuple):
+    """What a matrix is laid out from."""
+
+    fields: Mapping[str, Any]  # of the Source in kernels/slicing.h, but for the rows' origins
+    value_size: int  # the bytes that hold any of its values exactly
+
+
+class Moving(NamedTuple):
+    """The entries that a working set keeps: those whose row and column are not held."""
+
+    held_rows: DeviceArray
+    held_columns: DeviceArray
+    lengths: DeviceArray  # how many each row keeps
 
 
 class Matrix(ABC):
@@ -28,6 +45,14 @@ class Matrix(ABC):
     @abstractmethod
     def entry_bytes(self) -> int:
         """What a product reads of the matrix."""
+
+    @abstractmethod
+    def count_moving(self, moving: Moving) -> Launch:
+        """Fills the lengths, which begin as zeros."""
+
+    @abstractmethod
+    def moving_part(self, runner: Runner, moving: Moving, column_places: DeviceArray) -> Source:
+        """Once they are counted, those entries as the source of another matrix."""
 
     @abstractmethod
     def _own_product(self, source: DeviceArray) -> dict[str, Any]:

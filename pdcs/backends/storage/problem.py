@@ -11,9 +11,9 @@ from pdcs.backends.devices.runner import Runner
 from pdcs.backends.storage.axis import Axis
 from pdcs.backends.storage.compressed import Compressed
 from pdcs.backends.storage.layout import Layout
-from pdcs.backends.storage.matrix import Matrix
+from pdcs.backends.storage.matrix import Matrix, Source
 from pdcs.backends.storage.scattered import ScatteredMatrix, is_worth_scattering
-from pdcs.backends.storage.sliced import SlicedMatrix, Source
+from pdcs.backends.storage.sliced import SlicedMatrix
 from pdcs.backends.storage.vectors import Point, Vector, combination
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.sharing import ALONE, Sharing

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pdcs.arrays import starts_of
 from pdcs.backends.devices.arguments import struct_of
 from pdcs.backends.devices.launch import (
     SLICE,
@@ -14,8 +15,10 @@ from pdcs.backends.devices.launch import (
     Tuning,
     even_chunks,
 )
+from pdcs.backends.devices.runner import ONE_TEAM, Runner
 from pdcs.backends.storage.axis import Axis
-from pdcs.backends.storage.matrix import Fold, Matrix
+from pdcs.backends.storage.compressed import Compressed
+from pdcs.backends.storage.matrix import Fold, Matrix, Moving, Source
 from pdcs.backends.storage.sliced import SlicedMatrix
 
 _LEAST_WIDTH = 4  # columns for each row; in a squarer matrix, scattering misses the cache as often
@@ -46,6 +49,21 @@ class ScatteredMatrix(Matrix):
     @property
     def entry_bytes(self) -> int:
         return self._transpose.entry_bytes
+
+    def count_moving(self, moving: Moving) -> Launch:
+        return self._transposing(moving, lengths=moving.lengths)
+
+    def moving_part(self, runner: Runner, moving: Moving, column_places: DeviceArray) -> Source:
+        starts = starts_of(moving.lengths)
+        kept = Compressed(starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]))
+        output = {"columns": kept.columns, "values": kept.values}
+        runner.run_once([[self._transposing(moving, next=starts.copy(), output=output)]])
+        return kept.upload(self._device, column_places)
+
+    def _transposing(self, moving: Moving, **outputs: Any) -> Launch:
+        held = {"held_rows": moving.held_columns, "held_columns": moving.held_rows}
+        arguments = {"matrix": self._transpose.packed, **held, **outputs}
+        return Launch("TransposeMoving", ONE_TEAM * len(moving.held_columns), arguments)
 
     def _own_product(self, source: DeviceArray) -> dict[str, Any]:
         parts = {"parts": self._parts, "part_count": self._part_count}

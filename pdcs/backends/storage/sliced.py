@@ -17,7 +17,7 @@ from pdcs.backends.devices.launch import (
 )
 from pdcs.backends.devices.runner import ONE_TEAM, Runner
 from pdcs.backends.storage.axis import Axis
-from pdcs.backends.storage.matrix import Fold, Matrix
+from pdcs.backends.storage.matrix import Fold, Matrix, Moving, Source
 
 _SLICE_COST = 40  # of a slice's vector updates, in nonzeros
 _ENTRY_COST = 4  # of moving or counting one entry
@@ -26,13 +26,6 @@ _CACHED_BYTES = 1 << 21  # more entries than a core's cache holds are worth pref
 _VALUE_FIELDS = {1: ("byte_values", "i1"), 4: ("float_values", "f4"), 8: ("values", "f8")}
 _WORTH_BRANCHING = 0.15  # the share of regular entries that repays the loops for them
 _SAMPLED_SLICES = 512  # enough to tell that share
-
-
-class Source(NamedTuple):
-    """What a matrix is laid out from."""
-
-    fields: Mapping[str, Any]  # of the Source in kernels/slicing.h, but for the rows' origins
-    value_size: int  # the bytes that hold any of its values exactly
 
 
 class _Segments(NamedTuple):
@@ -55,7 +48,7 @@ class SlicedMatrix(Matrix):
 
         self.nonzeros = counts["nonzeros"]
         row_cost = _ENTRY_COST * (1 + self.nonzeros / rows.length)
-        self.row_chunks = even_chunks(0, rows.length, device.tuning, row_cost)
+        self._row_chunks = even_chunks(0, rows.length, device.tuning, row_cost)
         self._entry_count = sum(counts[f"{kind}_entries"] for kind in ("slice", "warp", "block"))
         self._has_narrow_columns = columns <= _NARROW_COLUMNS
         self.segment_count = counts["warp_segments"] + counts["block_segments"]
@@ -85,6 +78,12 @@ class SlicedMatrix(Matrix):
         """Some rows and columns, as the source of another matrix."""
         fields = {"matrix": self.packed, "row_lengths": row_lengths, "column_places": column_places}
         return Source(fields, self.value_size)
+
+    def count_moving(self, moving: Moving) -> Launch:
+        return Launch("CountEntries", self._row_chunks, {"matrix": self.packed, **moving._asdict()})
+
+    def moving_part(self, runner: Runner, moving: Moving, column_places: DeviceArray) -> Source:
+        return self.part(moving.lengths, column_places)
 
     @property
     def entry_bytes(self) -> int:
@@ -172,7 +171,7 @@ class SlicedMatrix(Matrix):
 
     def _fill(self, runner: Runner, source: Source, before: Stages) -> None:
         filling = {"source": self._taken(source), "matrix": self.packed}
-        stages = [*before, [Launch("FillRows", self.row_chunks, filling)]]
+        stages = [*before, [Launch("FillRows", self._row_chunks, filling)]]
         if source.fields.get("row_starts") is not None:
             stages += self._over_segments("FillSegments", filling)
         if self._device.tuning.avoids_gathers:
@@ -185,7 +184,7 @@ class SlicedMatrix(Matrix):
 
     def _find_regular_entries(self, runner: Runner, before: Stages, is_first: bool) -> None:
         """A sample tells whether that pays. Its spacing is odd, as patterns repeat at even ones."""
-        found, chunks = runner.scalars.shared("FindRegular"), self.row_chunks // SLICE
+        found, chunks = runner.scalars.shared("FindRegular"), self._row_chunks // SLICE
 
         def search(sampling: int) -> Stages:
             arguments = {"matrix": self.packed, "lengths": self.lengths, "sampling": sampling}

@@ -36,7 +36,8 @@ void enter(const Index* words, Index first_chunk, Index end_chunk) {
 }
 
 #define PDCS_ENTRY(Name) {#Name, enter<Name>},
-#define PDCS_CPU_KERNELS(X) X(ProjectLargeSemidefinite) X(FindRuns) X(FindRegular) X(ScatterRows)
+#define PDCS_CPU_KERNELS(X) \
+    X(ProjectLargeSemidefinite) X(FindRuns) X(FindRegular) X(ScatterRows) X(TransposeMoving)
 const KernelEntry KERNELS[] = {PDCS_KERNELS(PDCS_ENTRY) PDCS_CPU_KERNELS(PDCS_ENTRY){}};
 
 }  // namespace PDCS_NAMESPACE

@@ -4,7 +4,7 @@
 // in order. So that no two threads add to one number, the rows are cut into a fixed number of parts,
 // each with a result of its own, and product.h joins those. Only a CPU gains by it.
 #pragma once
-#include "../product.h"
+#include "../slicing.h"
 
 namespace PDCS_NAMESPACE {
 
@@ -130,6 +130,33 @@ void run(const ScatterRows& a, const Team&, const Chunk& chunk) {
         if (a.how == a.DOT) scatter_part<Dot>(a, part);
         else if (a.how == a.SUM) scatter_part<SumOfSizes>(a, part);
         else scatter_part<LargestSize>(a, part);
+    }
+}
+
+// The entries that a working set keeps, as compressed columns. Without `next` it only counts them.
+// Its one chunk has all the rows.
+PDCS_ARGUMENTS TransposeMoving {
+    Sliced matrix;
+    const signed char* held_rows;
+    const signed char* held_columns;
+    int* lengths;  // per column
+    Index* next;   // per column, where its next entry goes
+    Entries output;
+};
+
+template <class Team>
+void run(const TransposeMoving& a, const Team&, const Chunk& chunk) {
+    for (Index row = chunk.begin; row < chunk.end; ++row) {
+        if (a.held_rows[row]) continue;
+        const RowEntries span = entries_of_row(a.matrix, row);
+        for (Index k = span.begin; k < span.end; k += span.stride) {
+            const Index column = column_at(a.matrix.entries, k);
+            const double value = value_at(a.matrix.entries, k);
+            if (value == 0 || a.held_columns[column]) continue;
+
+            if (a.next) put_entry(a.output, a.next[column]++, row, value);
+            else ++a.lengths[column];
+        }
     }
 }
 
