@@ -15,6 +15,8 @@ _EARLY_SPACING = 20  # the first rescalings gain most, so the first checks come 
 _EARLY_CHECKS = 4  # the spacing doubles once this many of it have passed
 _CHECK_COST = 10  # in round trips; a problem is tiny if that is more than the early steps cost
 _SMALL_PART = 0.15  # with steps this much cheaper, checks would take most of the time
+_CHECK_STEPS = 12  # a check, with its restart and rescaling, costs as much as so many whole steps
+_LONGEST_SPACING = 0.25  # of all steps so far, as restarts and rescalings wait for a check
 
 
 @dataclass
@@ -54,8 +56,12 @@ class Schedule(Part):
         while self._plan.rescales and spacing > self._closest and steps < _EARLY_CHECKS * spacing:
             spacing //= 2
 
-        has_cheap_steps = self._engine.working_set.share < _SMALL_PART and steps >= 2 * usual
-        return 2 * spacing if has_cheap_steps else spacing
+        share = self._engine.working_set.share
+        if share < _SMALL_PART and steps >= 2 * usual:
+            spacing *= 2
+            while spacing * share < _CHECK_STEPS and 2 * spacing <= _LONGEST_SPACING * steps:
+                spacing *= 2
+        return spacing
 
     def step_to_check(self, watch: Watch) -> Status | None:
         """Returns the reason, if the run must stop short of the check."""
