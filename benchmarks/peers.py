@@ -83,7 +83,7 @@ def run_scs(model: Model, tolerance: float, limit: float) -> Run:
 
 
 def run_clarabel(model: Model, tolerance: float, limit: float) -> Run:
-    from pdcs.fallback.attempts import solver_for
+    from pdcs.fallback.attempt import solver_for
 
     problem = model.to_problem(relax=True)
     form, judge = ConicForm.of(problem._form), Judge(problem._form)

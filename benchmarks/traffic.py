@@ -19,7 +19,7 @@ import pdcs
 from pdcs.backends.devices.cpu import CpuDevice
 from pdcs.backends.devices.cuda.device import TUNING
 from pdcs.backends.devices.launch import Stages
-from pdcs.phases import set_up
+from pdcs.driver import set_up
 from pdcs_cli import families
 
 _FAMILIES: dict[str, Callable[[], Any]] = {

@@ -125,7 +125,7 @@ def add_deviations(
     /,
 ) -> None: ...
 def count_fill(
-    blocks: list[tuple[Integers, Integers, int, int]],
+    blocks: list[tuple[Any, Any, int, int]],
     nodes: int,
     cliques: int,
     most_steps: float,

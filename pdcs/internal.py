@@ -15,8 +15,9 @@ from pdcs.cones.kind import Kind
 from pdcs.cones.semidefinite import triangle_side, triangle_size
 from pdcs.cones.table import ConeTable
 from pdcs.problem.convexity import require_convex
+from pdcs.problem.repairs import Repair, warnings_of
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.problem.statement import Problem, Warnings
+from pdcs.problem.statement import Problem
 from pdcs.remote import RemoteVector, slices_of
 from pdcs.runtime.atomic import is_stream, replacing
 from pdcs.runtime.memory import describe_bytes, memory_limit
@@ -29,8 +30,8 @@ __all__ = [  # noqa: RUF022
     "Flags", "Floats", "Integers", "RemoteVector", "Sparse",
     "ranges", "selection", "slices_of", "sparse_from", "stack_rows", "starts_of",
     # The standard form
-    "ConeTable", "Domain", "Kind", "StandardForm", "Warnings",
-    "problem_of", "require_convex", "triangle_side", "triangle_size",
+    "ConeTable", "Domain", "Kind", "Repair", "StandardForm",
+    "problem_of", "require_convex", "triangle_side", "triangle_size", "warnings_of",
     # Checking a solution
     "Inspection", "Report",
     # Files and memory

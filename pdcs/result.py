@@ -35,21 +35,25 @@ class Holder:
     cone: str | None
 
 
+@dataclass(frozen=True)
+class Violation:
+    """By how much a row, or the cone that begins with it, is missed, in the model's own units."""
+
+    holder: Holder
+    amount: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stall:
     """What keeps the answer from being optimal, at a limit or an interrupt."""
 
     error: str  # the worst of "primal_residual", "dual_residual" and "gap"
-    tolerances: float  # how many times too large it is
+    tolerances: float  # how many times too large it is; at most 1 if it has not been confirmed
     since: int  # the iteration from which it has not halved
     iterations_left: float  # at the recent rate; infinite without headway, NaN if too early
     holders: list[Holder]  # the worst few
     holder_count: int
     suspicion: str | None  # "infeasible" or "unbounded", if the iterates follow a ray
-
-    def _named(self, label: Callable[[str, int], str]) -> "Stall":
-        holders = [replace(each, name=label(each.kind, each.index)) for each in self.holders]
-        return replace(self, holders=holders)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,9 +84,21 @@ class Result:
     device: str
     settings: Settings = field(repr=False)
     crossed_bound: tuple[str, int] | None = None  # "row" or "column", and its index
+    largest_violation: Violation | None = None  # None without a point, or if every row holds
     stall: Stall | None = None
     solver: str = "pdcs"  # or "clarabel", or "clarabel+pdcs" if we went on from its point
     warnings: list[str] = field(default_factory=list)  # of the file, the problem and the solve
+
+    def _named(self, label: Callable[[str, int], str]) -> "Result":
+        """Returns it with the names that a model has for its rows and columns."""
+
+        def named(holder: Holder) -> Holder:
+            return replace(holder, name=label(holder.kind, holder.index))
+
+        stall, violation = self.stall, self.largest_violation
+        stall = stall and replace(stall, holders=list(map(named, stall.holders)))
+        violation = violation and replace(violation, holder=named(violation.holder))
+        return replace(self, stall=stall, largest_violation=violation)
 
     @property
     def exit_code(self) -> int:

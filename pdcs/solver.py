@@ -1,13 +1,13 @@
-"""The entries to the solver. The work is in pdcs/phases."""
+"""The entries to the solver. The work is in pdcs/driver."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
+from pdcs.driver.progress import Observer
+from pdcs.driver.reuse import Kept
+from pdcs.driver.run import Run
+from pdcs.driver.starts import WarmStart
 from pdcs.errors import OptionError
-from pdcs.phases.progress import Observer
-from pdcs.phases.reuse import Kept
-from pdcs.phases.run import Run
-from pdcs.phases.starts import WarmStart
 from pdcs.problem.statement import Problem
 from pdcs.ranks.crew import Crew
 from pdcs.result import Progress, Result

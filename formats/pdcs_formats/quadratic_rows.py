@@ -1,14 +1,22 @@
 """Convex quadratic rows as second-order cones."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdcs import ProblemError
-from pdcs.internal import Domain, Floats, Integers, Kind, Sparse, require_convex, sparse_from
+from pdcs.internal import (
+    Domain,
+    Floats,
+    Integers,
+    Kind,
+    Repair,
+    Sparse,
+    require_convex,
+    sparse_from,
+)
 from pdcs_formats.errors import FormatError, require_room
 from pdcs_formats.model_data import ModelData, QuadraticTerms, hessian
 
@@ -94,19 +102,20 @@ def _dense_root(matrix: Floats) -> Floats:
 
 
 def _root_of_terms(
-    terms: QuadraticTerms, sign: float, name: str, warn: Callable[[str], None]
+    terms: QuadraticTerms, sign: float, name: str, side: float, repairs: list[Repair]
 ) -> Entries | None:
-    """F with |Fx|^2 = sign times the terms' sum, or None if that is not convex."""
+    """F with |Fx|^2 = sign times the terms' sum, or None if not convex. Adds to `repairs`."""
     values = sign * terms.values
     if (terms.first == terms.second).all():
         return _diagonal_root(terms.first, values) if (values > 0).all() else None
 
     used, (first, second) = np.unique([terms.first, terms.second], return_inverse=True)
     try:
-        matrix = require_convex(hessian(first, second, values / 2, len(used)), name, warn)
+        matrix, made = require_convex(hessian(first, second, values, len(used)), name)
     except ProblemError:
         return None
-    root = square_root(matrix)
+    repairs += [repair.of_row(used, side) for repair in made]
+    root = square_root(matrix / 2)
     return root._replace(columns=used[root.columns])
 
 
@@ -129,7 +138,7 @@ def _product_as_heads(
 
 
 def cone_of_row(
-    model: ModelData, terms: QuadraticTerms, bounds: Domain, warn: Callable[[str], None]
+    model: ModelData, terms: QuadraticTerms, bounds: Domain, repairs: list[Repair]
 ) -> RowCone:
     """For one row's terms. An indefinite row's convexity rests on the variables' `bounds`."""
     row = int(terms.rows[0])
@@ -148,7 +157,7 @@ def cone_of_row(
         offsets = np.append(first_offsets, np.zeros(entries.height - len(first_offsets)))
         return RowCone(row, sign, kind, entries, offsets)
 
-    if root := _root_of_terms(terms, sign, name, warn):
+    if root := _root_of_terms(terms, sign, name, side, repairs):
         if not len(columns) and side > 0:  # |Fx| <= sqrt(side)
             return cone(Kind.SECOND_ORDER, [empty, root], [-math.sqrt(side)])
         size = math.sqrt(max(abs(side), 1.0))  # |Fx|^2 <= 2 ((side - linear'x) / size) (size / 2)
@@ -157,7 +166,7 @@ def cone_of_row(
 
     if not len(columns) and side <= 0 and (found := _product_as_heads(terms, sign, bounds)):
         term, heads = found  # |Fx|^2 - side <= t^2, or <= 2ab
-        if root := _root_of_terms(terms[np.arange(len(terms)) != term], sign, name, warn):
+        if root := _root_of_terms(terms[np.arange(len(terms)) != term], sign, name, side, repairs):
             kind = Kind.SECOND_ORDER if len(heads) == 1 else Kind.ROTATED
             if not side:
                 return cone(kind, [*heads, root], [])

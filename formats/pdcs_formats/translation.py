@@ -18,20 +18,20 @@ from pdcs.internal import (
     Floats,
     Integers,
     Kind,
+    Repair,
     Sparse,
     StandardForm,
-    Warnings,
     problem_of,
     require_convex,
     selection,
     stack_rows,
     starts_of,
+    warnings_of,
 )
 from pdcs_formats.cones import EXPONENTIAL_KINDS, cones_as_rows, matrix_places
 from pdcs_formats.model_data import ModelData
 from pdcs_formats.quadratic_rows import Entries, RowCone, cone_of_row
 
-_MOST_NOTICES = 3  # a model may have thousands of rows with the same rounded covariance
 RELAXING = "solving the continuous relaxation of"  # how the warning of a relaxation begins
 
 
@@ -43,20 +43,16 @@ class Translation:
 
     def __init__(self, model: ModelData) -> None:
         self.model = model
-        self._objective_repairs: list[str] = []
-        self._row_repairs: list[str] = []
+        self._repairs: list[Repair] = []
         quadratic, bounds, width = self._convex_objective(), _relaxed_bounds(model), len(model.c)
 
         rows = _freed(model.rows, [each.row for each in model.indicators])
         self._row_cones = [
-            cone_of_row(model, terms, bounds, self._row_repairs.append)
+            cone_of_row(model, terms, bounds, self._repairs)
             for row, terms in model.quadratic_rows.by_row().items()
             if rows.lower[row] > -np.inf or rows.upper[row] < np.inf
         ]
         rows, blocks = _freed(rows, model.quadratic_rows.rows.tolist()), [model.A]
-        if (others := len(self._row_repairs) - _MOST_NOTICES) > 0:
-            summary = f"{others:,} more row(s) were repaired in that way"
-            self._row_repairs[_MOST_NOTICES:] = [summary]
 
         stays = _can_stay_on_variables(bounds)
         kept, self._lifted = bounds.cones.subset(stays), bounds.cones.subset(~stays)
@@ -80,27 +76,28 @@ class Translation:
         if self.model.Q is None or not self.model.Q.nnz:
             return None
         sign = -1.0 if self.model.maximize else 1.0
-        warn = self._objective_repairs.append
-        return sign * require_convex(sign * self.model.Q, "the objective", warn)
+        matrix, repairs = require_convex(sign * self.model.Q, "the objective")
+        self._repairs += repairs
+        return sign * matrix
 
     @property
     def notices(self) -> list[str]:
-        return self._objective_repairs + self._row_repairs
-
-    @property
-    def warnings(self) -> Warnings:
-        """All the ways in which the problem may differ from what the file's author meant."""
-        of_file = self.model.notices + self._row_repairs
-        if relaxations := self.model.relaxations():
-            of_file.append(f"{RELAXING} {', '.join(relaxations)}")
-        return Warnings(of_file, self._objective_repairs)
+        return warnings_of(self._repairs)
 
     @cached_property
     def problem(self) -> Problem:
         model = self.model
         restated = {*model.quadratic_rows.rows.tolist(), *(each.row for each in model.indicators)}
+        warnings = list(model.notices)
+        if relaxations := model.relaxations():
+            warnings.append(f"{RELAXING} {', '.join(relaxations)}")
         return problem_of(
-            self.as_written, model.maximize, len(model.rows), sorted(restated), self.warnings
+            self.as_written,
+            model.maximize,
+            len(model.rows),
+            sorted(restated),
+            warnings,
+            self._repairs,
         )
 
     def hand_over(self, in_blocks: Callable[[StandardForm], StandardForm]) -> None:

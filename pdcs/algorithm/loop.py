@@ -1,11 +1,12 @@
 """The one loop, Algorithm 1 of the note: step, test for termination, restart."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from pdcs.algorithm.acceleration import Anderson
+from pdcs.algorithm.confirmation import Confirmation
 from pdcs.algorithm.inertia import LEAST_PULL_TO_ACCELERATE
 from pdcs.algorithm.rays import Rays
 from pdcs.algorithm.rescaling import Rescaling
@@ -17,35 +18,42 @@ from pdcs.algorithm.step_size import SAFETY, movement
 from pdcs.algorithm.termination import Termination
 from pdcs.algorithm.trend import Trend
 from pdcs.arrays import Floats
-from pdcs.backends.interface import Backend, Point
-from pdcs.presolve import Presolved
+from pdcs.backends.interface import Backend
+from pdcs.method import Checked, Proposal, ProposedPoint
+from pdcs.problem.standard_form import StandardForm
 from pdcs.runtime.part import Part
 from pdcs.runtime.watch import Watch
 from pdcs.settings.plan import Plan
 from pdcs.status import Status
-from pdcs.verdict.errors import Errors
-from pdcs.verdict.judge import Judge
-from pdcs.verdict.outcome import Outcome
+from pdcs.verdict.errors import DataSizes, Triple
 
 _ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
 _NEARLY_OPTIMAL = 30.0  # from this many tolerances, every candidate is measured
 _GUARDED_STEPS = 10_000  # after a rescaling; later moves may be mere rounding
 _LARGEST_MISS = 1.5  # of the estimate of |G|; a move that shows more is rounding too
+_CHECK_WORK = 8000  # in nonzeros: a step's share of the host's time in the checks
 
 
 class Loop(Part):
-    def __init__(self, engine: Backend, presolved: Presolved, judge: Judge, plan: Plan) -> None:
-        self.engine = engine
-        self.presolved = presolved
-        self._plan = plan
-        self.state = counts = Counts()
+    """PDHG as a `Method`."""
 
-        self.termination = Termination(engine, presolved, judge, plan.settings, counts)
+    def __init__(
+        self, engine: Backend, plan: Plan, original: DataSizes, has_far_optimum: bool
+    ) -> None:
+        self.engine = engine
+        self.state = counts = Counts()
+        self.ending = Status.CONTINUE  # why `run` has last returned
+        self._plan = plan
+        self._start: Candidate | None = None  # until it has been measured
+
         self.trend = Trend(counts)
-        self.rays = Rays(engine, presolved, judge, plan.settings, counts)
-        self.rescaling = (
-            Rescaling(engine, counts, presolved.has_far_optimum) if plan.rescales else None
-        )
+        self.confirmation: Confirmation | None = None
+        if plan.settings.use_row_check:
+            tolerance = plan.settings.relative_tolerance
+            self.confirmation = Confirmation(counts, self.trend, engine.size.work, tolerance)
+        self.termination = Termination(engine, original, plan.settings, counts, self.confirmation)
+        self.rays = Rays(engine, counts, has_far_optimum)
+        self.rescaling = Rescaling(engine, counts, has_far_optimum) if plan.rescales else None
         self.restarts = Restarts(engine, plan, counts)
         self.schedule = Schedule(engine, plan, counts, self.restarts.frequencies.values())
 
@@ -55,22 +63,32 @@ class Loop(Part):
 
         self.anderson = Anderson(engine) if engine.reserve_history(plan.anderson_memory) else None
 
-    def run(
-        self, watch: Watch, after_check: Callable[[Errors], Outcome | None]
-    ) -> Outcome | Status:
-        """Iterates to a conclusion, or until there is a reason to `stop`."""
+    def run(self, watch: Watch) -> Iterator[Proposal | Checked]:
+        self.ending = Status.CONTINUE
         while True:
+            if self._start:
+                start, self._start = self._start, None
+                self.begin_steps()
+                errors = self.termination.errors(start)
+                yield from self.termination.proposals([start])
+                yield Checked(errors)
+                continue  # the driver may have given another start
+
             # Lines 4 to 7: PDHG steps, their reflection and their mean.
             if reason := self.schedule.step_to_check(watch):
-                return reason
+                self.ending = reason
+                return
 
             # Line 8: the iterate, the mean and the accelerated point, the best of them first.
             candidates = self._candidates()
             errors = self.termination.errors(candidates[0])
+            if not math.isfinite(errors.objective + errors.dual_objective):
+                self.ending = Status.NUMERICAL_ERROR
+                return
 
             # Lines 3 and 12: the termination criteria.
-            if outcome := self._conclusion(candidates, watch):
-                return outcome
+            yield from self.termination.proposals(self._worth_measuring(candidates))
+            yield from self.rays.proposals(self.is_on_plateau)
             self.trend.record(self.termination.best_error)
 
             # Lines 3 and 11: the restart, with its new scale and primal weight.
@@ -80,44 +98,55 @@ class Loop(Part):
             if self.screening and self.screening.review():
                 self._forget_moves()
             self.begin_steps()
-            if outcome := after_check(errors):
-                return outcome
+            yield Checked(errors)
 
-    def renew(self, presolved: Presolved, judge: Judge) -> None:
-        """For another solve, on new values in the same places. The scale and the steps stay."""
-        self.presolved = presolved
-        self.engine.replace(presolved.form)
+    def hear_rejection(self, errors: Triple) -> None:
+        self.termination.correct(errors)
+
+    def work(self, speed: float = 1.0) -> float:
+        """Returns the time so far, in nonzeros on a core, if the device is so much faster."""
+        return self.state.work / speed + _CHECK_WORK * self.state.iterations
+
+    @property
+    def is_on_plateau(self) -> bool:
+        return bool(self.confirmation and self.confirmation.is_on_plateau)
+
+    def renew(self, form: StandardForm, original: DataSizes) -> None:
+        """Prepares a solve on new values in the same places. The scale and the steps stay."""
+        self.engine.replace(form)
+        self.termination.original = original
         for part in self.parts().values():
             part.reset()
-        for part in (self.termination, self.rays):
-            part.presolved, part.judge = presolved, judge
 
-    def start_from(self, start: Point, report: Callable[[Errors], None]) -> Outcome | None:
-        """The engine has its step size and weight. The start itself may be optimal."""
+    def start_from(self, x: Floats, y: Floats) -> None:
+        """The engine has its step size and weight."""
+        start = self.engine.load(x, y)
         self.restarts.begin(start)
         self.engine.keep_as_best(start)
         if self.rescaling:
             self.rescaling.mark_start()
+        self._start = Candidate(start)
 
-        candidate = Candidate(start)
-        report(self.termination.errors(candidate))
-        outcome = self.termination.optimum(candidate)
-        self.begin_steps()
-        return outcome
+    def jump_to(self, x: Floats, y: Floats) -> None:
+        """Begins anew from a point. The iterations and the work count on."""
+        iterations, work = self.state.iterations, self.state.work
+        self.renew(self.engine.form, self.termination.original)
+        self.state.reported, self.state.work = -iterations, work
+        self.start_from(x, y)
 
-    def jump_to(self, x: Floats, y: Floats) -> Outcome | None:
-        """Begins anew from a point of the original problem. The iterations count on."""
-        iterations = self.state.iterations
-        self.renew(self.presolved, self.termination.judge)
-        self.state.reported = -iterations
-        return self.start_from(self.engine.load(*self.presolved.reduce(x, y)), lambda _: None)
+    def forget_tolerance(self) -> None:
+        """Drops all that was counted in tolerances, for a run that resumes under another."""
+        best = self.engine.revisit(self.engine.best)
+        for part in filter(None, (self.termination, self.trend, self.confirmation)):
+            part.reset()
+        self.termination.errors(Candidate(best))
 
-    def stop(self, reason: Status) -> Outcome:
-        """The best point, the steps since the last check included."""
-        if self.state.steps > self.restarts.state.epoch_start:
+    def best(self) -> ProposedPoint:
+        """Returns the best point, the steps since the last check included."""
+        if self.ending.is_cut_short and self.state.steps > self.restarts.state.epoch_start:
             for point in self.engine.form_candidates(at_check=False):
                 self.termination.errors(Candidate(point))
-        return self.termination.best(reason)
+        return self.termination.best()
 
     def parts(self) -> dict[str, Part]:
         """In the order in which they were built, which is that in which they resume."""
@@ -169,18 +198,13 @@ class Loop(Part):
         if is_recent and moved < engine.step * interaction < _LARGEST_MISS * moved:
             engine.set_step(SAFETY * moved / interaction, engine.weight)
 
-    def _conclusion(self, candidates: list[Candidate], watch: Watch) -> Outcome | None:
-        termination, first = self.termination, candidates[0]
-        errors = termination.errors(first)
-        if not math.isfinite(errors.objective + errors.dual_objective):
-            return termination.best(Status.NUMERICAL_ERROR)
-
-        # Unprobed candidates are in no order, so the first says nothing of the others.
-        if first.move is None or max(termination.in_tolerances(first)) <= _NEARLY_OPTIMAL:
-            for candidate in candidates:
-                if outcome := termination.optimum(candidate):
-                    return outcome
-        return self.rays.certificate(watch.should_stop)
+    def _worth_measuring(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Unprobed candidates are in no order, so the first says nothing of the others."""
+        first = candidates[0]
+        is_near = (
+            first.move is None or max(self.termination.in_tolerances(first)) <= _NEARLY_OPTIMAL
+        )
+        return candidates if is_near else []
 
     def _restart(self, chosen: Candidate, watch: Watch) -> None:
         errors = self.termination.to_balance(chosen)

@@ -1,18 +1,14 @@
 """Stopping at a ray. The device's measures only say when to try for a proof."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pdcs.algorithm.stopping import Stopping
-from pdcs.backends.interface import Point
-from pdcs.verdict.balanced import Balanced
-from pdcs.verdict.certificates import (
-    CLEARLY,
-    POLISHING_STEPS,
-)
-from pdcs.verdict.outcome import Outcome
-from pdcs.verdict.ray_verdict import effort_for, proof_against, ray_verdict
+from pdcs.algorithm.state import Counts
+from pdcs.backends.interface import Backend, Point
+from pdcs.method import ProposedRay, Side
+from pdcs.runtime.part import Part
+from pdcs.verdict.convergence import CLEARLY, POLISHING_STEPS
 
 _SPACING, _SPACING_SHARE = 200, 0.04  # steps between two looks, or this share of all steps
 _NEAR = 1e-5  # an estimated error from which the iterates are settling on a ray
@@ -34,11 +30,14 @@ class RaysState:
     error: float = math.inf  # its estimate
 
 
-class Rays(Stopping):
-    state: RaysState
-
-    def _begin(self) -> None:
+class Rays(Part):
+    def __init__(self, engine: Backend, counts: Counts, has_far_optimum: bool) -> None:
         self.state = RaysState()
+        self._engine = engine
+        self._counts = counts
+
+        # Near an optimum at infinity, the iterate always looks like a ray.
+        self._anchor_shares = (-1.0,) if has_far_optimum else (-1.0, 0.0)
 
     @property
     def sees_ray(self) -> bool:
@@ -50,29 +49,31 @@ class Rays(Stopping):
             return None
         return "infeasible" if self.state.side == "primal" else "unbounded"
 
-    def certificate(self, should_stop: Callable[[], bool]) -> Outcome | None:
-        """Looks at the move since the last restart, then at the iterate itself."""
+    def proposals(self, is_on_plateau: bool) -> Iterator[ProposedRay]:
+        """Looks at the move since the last restart, then at the iterate itself.
+
+        On a plateau a ray's gain is tiny beside its terms, so any ray that gains is worth a try.
+        """
         state, steps = self.state, self._counts.steps
         if steps < state.looked_at + max(min(_SPACING, state.looked_at), _SPACING_SHARE * steps):
-            return None
+            return
         state.looked_at, state.side, state.error = steps, "", math.inf
 
-        # Near an optimum at infinity, the iterate always looks like a ray.
-        for anchor_share in (-1.0,) if self.presolved.has_far_optimum else (-1.0, 0.0):
+        for anchor_share in self._anchor_shares:
             ray = self._engine.form_ray(anchor_share)
             for side, error in self._estimates(ray).items():
                 if error < state.error:
                     state.side, state.error = side, error
 
                 is_due = error <= _BETTER * state.tried_error or steps >= _PAUSE * state.tried_at
-                if error <= _WORTH_TRYING and is_due:
+                if (error <= _WORTH_TRYING or is_on_plateau) and is_due:
                     state.tried_at, state.tried_error = steps, error
                     state.tries += 1
-                    if outcome := self._try(ray, side, should_stop):
-                        return outcome
-        return None
+                    polishing_steps = max(POLISHING_STEPS, int(_POLISHING_SHARE * steps))
+                    x, y = self._engine.unload(ray)
+                    yield ProposedRay(side, x, y, polishing_steps, state.tries == _HARD_TRY)
 
-    def _estimates(self, ray: Point) -> dict[str, float]:
+    def _estimates(self, ray: Point) -> dict[Side, float]:
         """Of a proof's error against each side, from the scaled problem, in which |G| is near 1."""
         engine = self._engine
         measures = engine.measure(ray, original_units=False, is_ray=True)
@@ -85,7 +86,7 @@ class Rays(Stopping):
         if not (y_gains or x_descends):
             return {}
 
-        size, estimates = engine.size_of(ray), {}
+        size, estimates = engine.size_of(ray), dict[Side, float]()
         if y_gains and size.dual_squares:
             violation = math.sqrt(measures.dual_squares / size.dual_squares)
             estimates["primal"] = violation * gain_terms / gain
@@ -97,20 +98,3 @@ class Rays(Stopping):
                 share = math.sqrt(iterate.primal_squares / size.primal_squares)
                 estimates["dual"] += max(share, 1.0) * measures.quadratic / descent
         return estimates
-
-    def _try(self, ray: Point, side: str, should_stop: Callable[[], bool]) -> Outcome | None:
-        """On the working problem first, where presolve may have laid a cone bare."""
-        steps = max(POLISHING_STEPS, int(_POLISHING_SHARE * self._counts.steps))
-        effort = effort_for(side, self._settings, should_stop, steps)
-        effort = effort._replace(may_solve=self.state.tries == _HARD_TRY)
-
-        x, y = self._engine.unload(ray)
-        if self.presolved.reductions:
-            proof = proof_against(Balanced.of(self.presolved.form), side, x, y, effort)
-            if not proof.holds(effort.tolerance):
-                return None
-            x, y = self.presolved.form.origin()
-            x, y = (x, proof.ray) if side == "primal" else (proof.ray, y)
-
-        x, y = self.presolved.restore(x, y, is_ray=True)
-        return ray_verdict(self.judge, side, x, y, self._settings, effort)

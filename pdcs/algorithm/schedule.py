@@ -73,5 +73,7 @@ class Schedule(Part):
 
             if status := watch.stop_reason():
                 return status
-            counts.steps += self._engine.iterate(counts.steps, steps, reaches_check)
+            taken = self._engine.iterate(counts.steps, steps, reaches_check)
+            counts.steps += taken
+            counts.work += taken * self._engine.working_set.share * self._engine.size.work
         return None

@@ -15,11 +15,17 @@ class Counts:
     steps: int = 0  # of the iteration proper, rejected ones too
     probes: int = 0  # the steps that only measure a candidate
     restarts: int = 0
+    work: float = 0.0  # of the steps, in nonzeros; a step on a working set counts for less
     reported: int = 0  # the iterations of the earlier solves that this one continues
 
     @property
     def iterations(self) -> int:
         return self.steps + self.probes - self.reported
+
+    @property
+    def total_iterations(self) -> int:
+        """With those of the earlier solves that this one continues."""
+        return self.steps + self.probes
 
 
 class Estimate(NamedTuple):
@@ -28,6 +34,7 @@ class Estimate(NamedTuple):
     errors: Errors  # the note's
     by_note: Triple  # those in tolerances
     by_rule: Triple
+    objective_size: float  # the smaller of those that the note and the rule give it
 
     @property
     def in_tolerances(self) -> Triple:

@@ -1,15 +1,17 @@
 """Stopping at a point. The device's measures only say when to ask the judge."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from pdcs.algorithm.state import Candidate, Estimate
-from pdcs.algorithm.stopping import Stopping
-from pdcs.arrays import Floats
-from pdcs.backends.interface import Floors, Point
-from pdcs.status import Status
-from pdcs.verdict.errors import FLOOR, Allowances, Errors, Objectives, Triple
-from pdcs.verdict.outcome import Outcome
+from pdcs.algorithm.confirmation import Confirmation
+from pdcs.algorithm.state import Candidate, Counts, Estimate
+from pdcs.backends.interface import Backend, Point
+from pdcs.method import ProposedPoint
+from pdcs.runtime.part import Part
+from pdcs.settings.options import Settings
+from pdcs.verdict.convergence import LAST_DIGITS, OBJECTIVE_ALLOWANCE
+from pdcs.verdict.errors import Allowances, DataSizes, Errors, Objectives, Triple
 
 # A verdict costs many steps, so the next waits until the steps have grown by a factor.
 _PAUSE = 1.02  # if the estimates pass, even as the last verdict corrects them
@@ -22,24 +24,31 @@ _WIDEST_CORRECTION = 1e15  # the range of a double's digits
 @dataclass
 class TerminationState:
     best: list[float] = field(default_factory=lambda: [math.inf] * 3)  # its errors, in tolerances
+    best_objective: float = math.inf
     corrections: list[float] = field(default_factory=lambda: [1.0] * 3)  # true over estimated
     judged_at: int = -1
     note_passed_at: int = 0  # the first such step since the last verdict; 0 for none
 
 
-class Termination(Stopping):
-    state: TerminationState
-
-    def _begin(self) -> None:
+class Termination(Part):
+    def __init__(
+        self,
+        engine: Backend,
+        original: DataSizes,
+        settings: Settings,
+        counts: Counts,
+        confirmation: Confirmation | None,
+    ) -> None:
+        """Without a `confirmation`, passing the tolerance is enough."""
         self.state = TerminationState()
-
-        engine, settings = self._engine, self._settings
-        self._allowances = allowances = Allowances.of(settings)
-        if settings.use_row_check:
-            typical = engine.typical
-            rows = FLOOR * typical.x if typical.has_sides else math.inf
-            columns = FLOOR * typical.y if typical.has_costs else math.inf
-            engine.set_floors(Floors(rows, columns, allowances.absolute / allowances.row))
+        self.original = original
+        self._engine = engine
+        self._settings = settings
+        self._counts = counts
+        self._confirmation = confirmation
+        self._allowances = Allowances.of(settings)
+        self._proposed = Triple(0.0, 0.0, 0.0)  # the estimates of the last proposal
+        engine.set_size_rule(self._allowances.size_rule)
 
     @property
     def best_error(self) -> float:
@@ -59,7 +68,7 @@ class Termination(Stopping):
 
         So the note's come first, unless the model's units have made one of them meaningless.
         """
-        _, by_note, by_rule = self._estimate(candidate)
+        _, by_note, by_rule, _ = self._estimate(candidate)
         pairs = list(zip(by_note, by_rule, strict=True))
         if any(note <= 1 < rule / _BLIND for note, rule in pairs[:2]):
             errors = (max(note / _BLIND, rule) for note, rule in pairs)
@@ -67,61 +76,88 @@ class Termination(Stopping):
             errors = (note if note > 1 else max(note, rule) for note, rule in pairs)
         return self._corrected(Triple(*errors))
 
-    def optimum(self, candidate: Candidate) -> Outcome | None:
-        if not self._is_worth_judging(candidate):
-            return None
-        state = self.state
-        state.judged_at, state.note_passed_at = self._counts.steps, 0
+    def proposals(self, candidates: list[Candidate]) -> Iterator[ProposedPoint]:
+        """Yields the best point once it is confirmed, and before it those in dispute."""
+        for candidate in filter(self._is_in_dispute, candidates):
+            confirmed_at = 0.0 if self._confirmation else 1.0
+            yield self._proposal(
+                candidate.point, self._estimate(candidate).in_tolerances, confirmed_at
+            )
+            self._remember(candidate)
 
-        point = self.judge.assess(*self._restored(candidate.point))
-        errors = self.judge.in_tolerances(point, self._settings)
-        if max(errors) <= 1:
-            return Outcome(Status.OPTIMAL, point)
+        if self._counts.steps >= _PAUSE * self.state.judged_at and self._is_confirmed():
+            yield self._proposal(self._engine.best, Triple(*self.state.best), 1.0)
 
-        state.corrections = [
-            min(true / max(guess, 1 / _WIDEST_CORRECTION), _WIDEST_CORRECTION) if true > 1 else 1.0
-            for true, guess in zip(errors, self._estimate(candidate).in_tolerances, strict=True)
-        ]
-        return None
+    def best(self) -> ProposedPoint:
+        """Returns the best point so far, which may just have been confirmed."""
+        is_confirmed = not self._confirmation or self._is_confirmed()
+        return ProposedPoint(*self._engine.unload(self._engine.best), float(is_confirmed))
 
-    def best(self, status: Status) -> Outcome:
-        """The best point so far, which is optimal after all if the judge says so."""
-        point = self.judge.assess(*self._restored(self._engine.best))
-        return Outcome(
-            Status.OPTIMAL if self.judge.accepts(point, self._settings) else status, point
-        )
+    def correct(self, errors: Triple) -> None:
+        """Takes the judge's errors of the last proposal, which correct the later estimates."""
+        self.state.corrections = list(map(_correction, errors, self._proposed))
+        if self._confirmation and max(errors) > 1:
+            self._confirmation.reset()
 
-    def _restored(self, point: Point) -> tuple[Floats, Floats]:
-        return self.presolved.restore(*self._engine.unload(point))
+    def _is_confirmed(self) -> bool:
+        return self.best_error <= 1 and (not self._confirmation or self._confirmation.confirms())
 
-    def _is_worth_judging(self, candidate: Candidate) -> bool:
+    def _proposal(self, point: Point, estimates: Triple, confirmed_at: float) -> ProposedPoint:
+        self.state.judged_at, self.state.note_passed_at = self._counts.steps, 0
+        self._proposed = estimates
+        return ProposedPoint(*self._engine.unload(point), confirmed_at)
+
+    def _is_in_dispute(self, candidate: Candidate) -> bool:
+        """Whether the note's errors have passed for long, and only rough estimates say no."""
         state, steps, estimate = self.state, self._counts.steps, self._estimate(candidate)
-        if max(estimate.by_note) > 1:
+        if (
+            max(estimate.by_note) > 1
+            or min(self.best_error, max(self.in_tolerances(candidate))) <= 1
+        ):
             return False
 
-        if max(estimate.in_tolerances) > 1:
-            state.note_passed_at = state.note_passed_at or steps
-            return 0 < _PAUSE_AGAINST_RULE * state.note_passed_at <= steps
-        pause = _PAUSE if max(self.in_tolerances(candidate)) <= 1 else _PAUSE_IN_DOUBT
-        return steps >= pause * state.judged_at
+        if max(estimate.in_tolerances) <= 1:
+            return steps >= _PAUSE_IN_DOUBT * state.judged_at
+        state.note_passed_at = state.note_passed_at or steps
+        return 0 < _PAUSE_AGAINST_RULE * state.note_passed_at <= steps
 
     def _corrected(self, errors: Triple) -> Triple:
         pairs = zip(errors, self.state.corrections, strict=True)
         return Triple(*(error * correction for error, correction in pairs))
 
     def _estimate(self, candidate: Candidate) -> Estimate:
-        """Measures a candidate once, and keeps it if it is the best so far."""
+        """Measures a candidate once."""
         if candidate.estimate is None:
             candidate.estimate = self._measure(candidate.point)
-            errors = candidate.estimate.in_tolerances
-            if max(self._corrected(errors)) < self.best_error:
-                self.state.best = list(errors)
-                self._engine.keep_as_best(candidate.point)
+            self._remember(candidate)
         return candidate.estimate
 
+    def _remember(self, candidate: Candidate) -> None:
+        """Keeps it if it is the best so far, and its residuals if they are the least."""
+        state, estimate, confirmation = self.state, self._estimate(candidate), self._confirmation
+        errors, objective = self._corrected(estimate.in_tolerances), estimate.errors.objective
+        allowance = (
+            OBJECTIVE_ALLOWANCE * self._settings.relative_tolerance * estimate.objective_size
+        )
+
+        # Of two points that pass at different objectives, the earlier was on a plateau.
+        supersedes = max(errors) <= 1 and abs(objective - state.best_objective) > allowance
+        if supersedes or max(errors) < self.best_error:
+            state.best, state.best_objective = list(estimate.in_tolerances), objective
+            self._engine.keep_as_best(candidate.point)
+
+        if confirmation:
+            if supersedes:
+                confirmation.withdraw()
+            pairs = zip(errors[:2], estimate.by_rule[:2], strict=True)
+            last_digits = LAST_DIGITS / self._allowances.row
+            residuals = [error if rule > last_digits else 0.0 for error, rule in pairs]
+            objectives = [objective, estimate.errors.dual_objective]
+            confirmation.observe(residuals, objectives, state.best_objective, allowance)
+
     def _measure(self, point: Point) -> Estimate:
-        measures, judge = self._engine.measure(point), self.judge
-        shift = self.presolved.form.constant - judge.form.constant
+        measures, original = self._engine.measure(point), self.original
+        shift = self._engine.form.constant - original.constant
         primal = measures.objective + shift
         term_sizes = measures.linear_size + measures.side_term_sizes + measures.bound_term_sizes
         objectives = Objectives(
@@ -129,23 +165,31 @@ class Termination(Stopping):
             dual=measures.dual_objective + shift,
             lagrangian=primal - (measures.interaction - measures.side_terms),
             terms=term_sizes + abs(measures.quadratic),
-            constant=judge.form.constant,
+            constant=original.constant,
         )
 
-        dual_size = max(measures.largest_dual_product, measures.largest_curvature, judge.cost_size)
+        dual_size = max(measures.largest_dual_product, measures.largest_curvature, original.costs)
         errors = Errors.of(
             objectives,
             primal_residual=measures.primal_residual,
-            primal_size=max(measures.largest_activity, judge.side_size),
+            primal_size=max(measures.largest_activity, original.sides),
             dual_residual=measures.dual_residual,
             dual_size=dual_size,
         )
         by_note = errors.in_tolerances(self._settings)
         if not self._settings.use_row_check:
-            return Estimate(errors, by_note, Triple(0.0, 0.0, 0.0))
+            return Estimate(errors, by_note, Triple(0.0, 0.0, 0.0), math.inf)
 
         typical, allowances = self._engine.typical, self._allowances
         has_scale = typical.has_sides and typical.has_costs
         gap = objectives.backward_error(typical.objective, allowances) if has_scale else 0.0
         by_rule = allowances.in_tolerances(Triple(measures.row_error, measures.column_error, gap))
-        return Estimate(errors, by_note, by_rule)
+        own_size = objectives.own_size(typical.objective, allowances) if has_scale else math.inf
+        return Estimate(errors, by_note, by_rule, min(1 + objectives.size, own_size))
+
+
+def _correction(true: float, estimate: float) -> float:
+    """The factor under which an estimate passes just if the true error does."""
+    if true <= 1:
+        return 1 / max(estimate, 1.0)
+    return min(true / max(estimate, 1 / _WIDEST_CORRECTION), _WIDEST_CORRECTION)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from pdcs.algorithm.state import Counts
 from pdcs.runtime.part import Part
 
@@ -24,13 +26,8 @@ class Trend(Part):
         self.state = TrendState()
         self._counts = counts
 
-    @property
-    def _now(self) -> int:
-        """With the iterations of the earlier solves that this one continues."""
-        return self._counts.iterations + self._counts.reported
-
     def record(self, error: float) -> None:
-        state, iterations = self.state, self._now
+        state, iterations = self.state, self._counts.total_iterations
         if not state.iterations or iterations >= _SPACING * state.iterations[-1]:
             state.iterations.append(iterations)
             state.errors.append(error)
@@ -39,7 +36,21 @@ class Trend(Part):
         """The iteration from which there has been no headway toward this error."""
         marks = zip(self.state.iterations, self.state.errors, strict=True)
         level = (iteration for iteration, earlier in marks if earlier <= _HEADWAY * error)
-        return max(next(level, self._now) - self._counts.reported, 0)
+        return max(next(level, self._counts.total_iterations) - self._counts.reported, 0)
+
+    def fall_over(self, window: float) -> float:
+        """The factor by which the error has fallen to the tolerance in so many iterations.
+
+        A shorter run is extended at its own rate. It is infinite if there is no rate to go by.
+        """
+        now = self._counts.total_iterations
+        marks = [*zip(self.state.iterations, self.state.errors, strict=True)]
+        older = [mark for mark in marks if mark[0] <= now - window] or marks[:1]
+        if not older or older[-1][0] == now:
+            return math.inf
+
+        then, error = older[-1]
+        return float(np.power(max(error, 1.0), window / (now - then)))
 
     def iterations_left(self, error: float) -> float:
         """Infinite if the error has as good as stopped, and NaN if it is too early to say.
@@ -47,7 +58,7 @@ class Trend(Part):
         The error is taken to go on as a power of the iterations. That is how it falls in a slow
         run, and it is nearly right for the short rest of a fast one.
         """
-        now = self._now
+        now = self._counts.total_iterations
         marks = zip(self.state.iterations, self.state.errors, strict=True)
         older = [mark for mark in marks if 0 < _WINDOW * mark[0] <= now]
         if now < _TOO_EARLY or not older:

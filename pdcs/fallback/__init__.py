@@ -1,1 +1,1 @@
-"""Handing a stalled problem to Clarabel, whose answer our own judge accepts or rejects."""
+"""Clarabel, an interior-point solver that factorises, as a method beside PDHG."""

@@ -1,71 +1,85 @@
-"""What an interior-point method's factorisations cost at least.
+"""What Clarabel would take to solve a problem, from the pattern of its linear systems.
 
-Only what cannot fit is refused. What is let through and takes too long is stopped.
+Work is counted as for PDHG, in what one nonzero of G adds to a step: under a nanosecond. The rates
+are fitted to runs on the public sets. Nine in ten of those are predicted within a factor of three.
 """
 
-import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pdcs.arrays import Flags
 from pdcs.cones.kind import Kind
-from pdcs.cones.semidefinite import triangle_side, triangle_size
+from pdcs.problem.fill import Fill, Pattern, count_fill
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.runtime.memory import describe_bytes
 
-_FACTORISATIONS = 15  # of a quick solve
-_FLOPS = 5e10  # a second, on a core with wide vectors and a dense factor
-_SECONDS_AN_ENTRY = 2e-8  # to assemble one and to solve with it, in each iteration
-_BYTES_A_SYSTEM_ENTRY = 64  # a value, an index and a place, in the system and its ordered copy
-_BYTES_A_FACTOR_ENTRY = 8
+
+class _Rates(NamedTuple):
+    """What a whole solve takes, of work or of bytes."""
+
+    to_start: float
+    per_row: float  # of the linear system
+    per_entry: float  # of the system
+    per_factor_entry: float
+    per_flop: float  # of one factorisation
+
+
+LEAST_WORK = 4e6  # to state any problem for Clarabel
+_WORK = _Rates(LEAST_WORK, 8000, 1000, 2000, 3)  # with the 22 iterations of a typical solve
+_BYTES = _Rates(0, 800, 200, 30, 0)
+_WORK_AN_ANALYSIS_STEP = 10.0
+_LARGEST_PATTERN = 2**31 - 1  # the analysis has 32-bit indices
+_LARGEST_DENSE_CONE = 4  # Clarabel keeps larger second-order and power cones sparse
 
 
 class Cost(NamedTuple):
-    seconds: float
+    work: float
     bytes: float
-
-    @staticmethod
-    def of_system(entries: float, factor_entries: float, flops: float) -> "Cost":
-        seconds = _SECONDS_AN_ENTRY * entries + flops / _FLOPS
-        memory = _BYTES_A_SYSTEM_ENTRY * entries + _BYTES_A_FACTOR_ENTRY * factor_entries
-        return Cost(_FACTORISATIONS * seconds, memory)
-
-    def beyond(self, budget: "Cost") -> str | None:
-        """Why it does not fit, if it does not."""
-        if self.bytes > budget.bytes:
-            needed, spare = describe_bytes(self.bytes), describe_bytes(budget.bytes)
-            return f"its factorisation needs at least {needed}, and may take {spare}"
-        if self.seconds > budget.seconds:
-            return f"it needs at least {self.seconds:.3g} s, and may take {budget.seconds:.3g} s"
-        return None
+    is_complete: bool  # if not, these are lower bounds
 
 
-def cost_by_pattern(form: StandardForm) -> Cost:
-    """From counts alone. A clique of a semidefinite cone puts a dense block in the system."""
-    is_used = (np.diff(form.G.indptr) > 0) | (form.rows.lower != 0)
-    cliques = _clique_sizes(form.rows, is_used)
-    cliques += _clique_sizes(form.columns, np.ones(len(form.c), bool))
-
-    entries = form.G.nnz + sum(form.G.shape) + (0 if form.Q is None else form.Q.nnz / 2)
-    entries += sum(size**2 / 2 for size in cliques)
-    return Cost.of_system(entries, entries, flops=sum(size**3 / 3 for size in cliques))
+def least_cost(form: StandardForm) -> Cost:
+    """From counts alone, as if the factor had no fill."""
+    return _cost(form, Fill(0.0, 0.0, is_complete=False))
 
 
-def cost_by_ordering(entries: int, factor_entries: int, order: int) -> Cost:
-    """From a symbolic analysis. The work is least if all columns of the factor are equally long."""
-    return Cost.of_system(entries, factor_entries, flops=factor_entries**2 / max(order, 1))
+def analysed_cost(
+    form: StandardForm, most_work: float, poll: Callable[[], None] | None = None
+) -> Cost:
+    """From a symbolic analysis, which is cut short after so much work of its own."""
+    (m, n), cones = form.shape, form.columns.followed_by(form.rows).cones
+    if max(form.G.nnz, 2 * (m + n)) > _LARGEST_PATTERN:
+        return Cost(np.inf, np.inf, is_complete=True)
 
-
-def _clique_sizes(domain: Domain, is_used: Flags) -> list[float]:
-    """For each semidefinite cone, the least size of the largest cone in a chordal decomposition.
-
-    A chordal pattern of side n, with no clique above k, has at most kn - k(k - 1) / 2 entries.
-    """
-    cones = domain.cones.subset(domain.cones.is_kind(Kind.SEMIDEFINITE))
-    used = cones.per_cone(np.add, is_used[cones.members].astype(np.int64))
-    middles = (triangle_side(size) + 0.5 for size in cones.sizes)
-    return [
-        float(triangle_size(round(middle - math.sqrt(middle**2 - 2 * count))))
-        for middle, count in zip(middles, used, strict=True)
+    # The nodes are the variables, the rows, and one for each cone: a clique, if it is dense.
+    is_dense = cones.is_kind(Kind.SEMIDEFINITE) | (cones.sizes <= _LARGEST_DENSE_CONE)
+    cones = cones.subset(np.argsort(is_dense, kind="stable"))
+    patterns = [
+        Pattern(form.G.indptr, form.G.indices, n),
+        Pattern(cones.starts, cones.members, n + m),
     ]
+    if form.Q is not None:
+        patterns.append(Pattern(form.Q.indptr, form.Q.indices, 0))
+
+    most_steps = most_work / _WORK_AN_ANALYSIS_STEP
+    return _cost(
+        form, count_fill(patterns, n + m + len(cones), int(is_dense.sum()), most_steps, poll)
+    )
+
+
+def _cost(form: StandardForm, fill: Fill) -> Cost:
+    domains = form.rows, form.columns
+    rows = len(form.c) + sum(map(_conic_rows, domains))
+    entries = form.G.nnz + (0 if form.Q is None else form.Q.nnz / 2)
+    for cones in (domain.cones for domain in domains):
+        sizes = cones.sizes[cones.is_kind(Kind.SEMIDEFINITE)].astype(float)
+        entries += sizes @ sizes / 2
+
+    counts = 1, rows, entries, max(fill.entries, entries), fill.flops
+    return Cost(float(np.dot(_WORK, counts)), float(np.dot(_BYTES, counts)), fill.is_complete)
+
+
+def _conic_rows(domain: Domain) -> int:
+    """Clarabel needs a row for each finite side, each equality and each member of a cone."""
+    is_ranged = np.isfinite(domain.upper - domain.lower) & (domain.lower < domain.upper)
+    return int(np.count_nonzero(~domain.is_free | ~domain.is_linear) + np.count_nonzero(is_ranged))

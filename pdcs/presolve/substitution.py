@@ -87,6 +87,8 @@ def _eliminate(form: StandardForm, has_pivot: Flags, places: Integers) -> Reduce
     origin = (sides / pivots)[columns.argsort()]
     domain = shifted_rows(form.rows, pivot_columns, origin)
     ends = [sides - pivots * bound[columns] for bound in (form.columns.lower, form.columns.upper)]
+    for end in ends:
+        end[abs(end) <= ROUNDING * abs(sides)] = 0.0
     domain.lower[rows], domain.upper[rows] = np.minimum(*ends), np.maximum(*ends)
 
     cost = form.c[kept] - pivot_rows.T @ (costs / pivots)

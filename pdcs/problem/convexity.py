@@ -1,12 +1,11 @@
 """The test that a quadratic form is convex, and the repair of one that only rounding has spoilt.
 
 Rounding a singular covariance leaves it slightly indefinite. The entries' own digits say how much
-of that is possible: see `_rounding_allowance`.
+of that is possible: see `_rounding_allowance`. repairs.py says whether a repair can matter.
 """
 
 import math
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import pairwise
 
@@ -15,9 +14,14 @@ import scipy.sparse as sp
 
 from pdcs.arrays import Flags, Floats, Integers, Sparse, row_lengths, sparse_from, term_sizes
 from pdcs.errors import ProblemError
+from pdcs.problem.fill import Pattern, count_fill
+from pdcs.problem.repairs import Block, Repair
 
 _NEGLIGIBLE = 1e-9  # negative curvature, against a unit diagonal, that no tolerance can feel
 _LARGEST_DENSE_SIDE = 3000  # its factors take about a second
+_MOST_SPARSE_FLOPS = 5e9  # a few seconds; beyond them, only Lanczos steps test a block
+_ANALYSIS_STEPS = 50  # for each entry; a pattern that needs more has too much fill
+_HALVINGS = 8  # of a shift of the diagonal, to find how little will do
 _LARGEST_FILLED_SIDE = 500  # a repair may make a sparse block dense up to this side
 _BATCH_SIDE = 64  # small blocks are factored together, as a call costs more than their arithmetic
 _LANCZOS_STEPS = 400  # resolve about 1e-5 of the spectrum's width
@@ -32,35 +36,35 @@ def symmetric_part(matrix: Sparse) -> Sparse:
     return part
 
 
-def _warn(text: str) -> None:
-    warnings.warn(text, RuntimeWarning, stacklevel=4)
-
-
-def require_convex(matrix: Sparse, name: str, warn: Callable[[str], None] = _warn) -> Sparse:
-    """The symmetric part of the matrix if that is semidefinite, or repaired if it nearly is."""
+def require_convex(matrix: Sparse, name: str) -> tuple[Sparse, list[Repair]]:
+    """The matrix's symmetric part, made semidefinite if it nearly is, and that repair if any."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ProblemError(f"Q must be square, not of shape {matrix.shape}")
     if np.count_nonzero(matrix.diagonal() > 0) == matrix.nnz:  # the commonest Q, and often tiny
-        return matrix
+        return matrix, []
     matrix = symmetric_part(matrix)
 
-    entries, lowest = [], 0.0
+    entries, blocks, lowest = [], [], 0.0
     for members, block in _indefinite_blocks(matrix):
         if (correction := _correction(block)) is None:
             raise ProblemError(
                 f"{name} is not convex: its quadratic part has a direction of the wrong curvature"
             )
         entries.append((correction.data, members[correction.row], members[correction.col]))
+        blocks.append(
+            Block(members, correction.diagonal(), -_lowest_eigenvalue(-correction.tocsr()))
+        )
         lowest = min(lowest, _lowest_eigenvalue(block))
     if not entries:
-        return matrix
+        return matrix, []
 
-    warn(
+    warning = (
         f"{name} is convex only up to the rounding of its data: it has curvature {lowest:.1e} "
         f"beside entries of up to {abs(matrix.data).max():.1e}, and that was made positive"
     )
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return symmetric_part(matrix + sparse_from(values, rows, columns, matrix.shape))
+    matrix = symmetric_part(matrix + sparse_from(values, rows, columns, matrix.shape))
+    return matrix, [Repair(name, warning, blocks, matrix, np.arange(matrix.shape[0]))]
 
 
 def _indefinite_blocks(matrix: Sparse) -> Iterator[tuple[Integers, Sparse]]:
@@ -96,12 +100,33 @@ def _is_semidefinite(block: Sparse, slack: Floats | None = None) -> bool:
 
     shifted = _scaled(block + sp.diags_array(slack), (block.diagonal() + slack) ** -0.5)
     if len(slack) > _LARGEST_DENSE_SIDE:
-        return _lowest_eigenvalue(shifted) >= 0
+        return (
+            _has_positive_pivots(shifted)
+            if _has_little_fill(shifted)
+            else _lowest_eigenvalue(shifted) >= 0
+        )
     try:
         np.linalg.cholesky(shifted.toarray())
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def _has_little_fill(block: Sparse) -> bool:
+    pattern = Pattern(block.indptr, block.indices, 0)
+    fill = count_fill([pattern], block.shape[0], 0, _ANALYSIS_STEPS * block.nnz)
+    return fill.is_complete and fill.flops <= _MOST_SPARSE_FLOPS
+
+
+def _has_positive_pivots(block: Sparse) -> bool:
+    """A sparse Cholesky test, by an LU factorisation that keeps to the diagonal."""
+    from scipy.sparse.linalg import splu
+
+    try:
+        factors = splu(block.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # a pivot of 0
+        return False
+    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
 
 
 def _scaled(block: Sparse, scale: Floats) -> Sparse:
@@ -118,12 +143,15 @@ def _correction(block: Sparse) -> Sparse | None:
     if is_variance_negative or not _is_semidefinite(block, allowance):
         return None
 
-    relative = _scaled(block, allowance**-0.5)
     is_dense = side <= _LARGEST_DENSE_SIDE and 4 * block.nnz >= side**2
     if side > _LARGEST_FILLED_SIDE and not is_dense:
-        return sp.diags_array(-2 * _lowest_eigenvalue(relative) * allowance, format="coo")
+        for _ in range(_HALVINGS):
+            if not _is_semidefinite(block, allowance / 2):
+                break
+            allowance = allowance / 2
+        return sp.diags_array(1.5 * allowance, format="coo")  # about twice what is missing
 
-    values, vectors = np.linalg.eigh(relative.toarray())
+    values, vectors = np.linalg.eigh(_scaled(block, allowance**-0.5).toarray())
     factor = vectors[:, values < 0] * np.sqrt(-2 * values[values < 0] * allowance[:, None])
     return sp.coo_array(factor @ factor.T)
 

@@ -13,6 +13,8 @@ from pdcs.sharing import Sharing
 # rounding, times a side of 1e20, would swamp the dual objective.
 REACH = 1e4
 
+NOISE = 1e-13  # the share of its size by which rounding may have moved a number of the data
+
 
 @dataclass(frozen=True, eq=False)
 class Domain:

@@ -13,7 +13,9 @@ from pdcs.cones.kind import LINEAR_LABELS, Kind
 from pdcs.cones.table import ConeTable
 from pdcs.errors import ProblemError
 from pdcs.problem.convexity import require_convex
+from pdcs.problem.crossings import uncrossed
 from pdcs.problem.inputs import as_matrix, as_sides, as_vector, first_where
+from pdcs.problem.repairs import Repair, bounded_on, warnings_of
 from pdcs.problem.standard_form import Domain, StandardForm
 
 
@@ -24,13 +26,6 @@ class _Places(NamedTuple):
     is_boxed: Flags  # per variable: whether `lower` and `upper` hold for it
     own_rows: int  # a file's model has these, and its translation may add more
     restated_rows: Sequence[int] = ()  # of the model's: left free, as other rows say what they do
-
-
-class Warnings(NamedTuple):
-    """What every result of a problem has to say about its data."""
-
-    of_file: Sequence[str] = ()
-    of_quadratic: Sequence[str] = ()  # an update of Q replaces these
 
 
 class Problem:
@@ -44,7 +39,8 @@ class Problem:
     _form: StandardForm
     _sign: float  # -1 if the form's objective is the negative of the caller's
     _places: _Places
-    _warnings = Warnings()
+    _file_warnings: Sequence[str] = ()  # the ways in which it may differ from the file's model
+    _repairs: Sequence[Repair] = ()  # of its quadratic forms
 
     def __init__(
         self,
@@ -79,16 +75,18 @@ class Problem:
         maximize: bool,
         own_rows: int,
         restated_rows: Sequence[int],
-        warnings: Warnings,
+        file_warnings: Sequence[str],
+        repairs: Sequence[Repair],
     ) -> Self:
         """For pdcs_formats, whose `form` is checked and convex, with its objective as written."""
         problem = cls.__new__(cls)
         problem._sign = -1.0 if maximize else 1.0
-        problem._form = form
-        problem._warnings = warnings
         if maximize:
             quadratic = None if form.Q is None else -form.Q
-            problem._form = replace(form, c=-form.c, Q=quadratic, constant=-form.constant)
+            form = replace(form, c=-form.c, Q=quadratic, constant=-form.constant)
+        problem._form = uncrossed(form)
+        problem._file_warnings = file_warnings
+        problem._repairs = bounded_on(form, repairs)
 
         is_nonnegative = form.rows.is_linear & ~form.rows.is_equality
         problem._places = _Places(is_nonnegative, form.columns.is_linear, own_rows, restated_rows)
@@ -98,6 +96,11 @@ class Problem:
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and variables."""
         return self._form.shape
+
+    @property
+    def _warnings(self) -> list[str]:
+        """What every result has to say about the data."""
+        return [*self._file_warnings, *warnings_of(self._repairs)]
 
     def __repr__(self) -> str:
         rows, columns = self.shape
@@ -113,6 +116,7 @@ class Problem:
         """An argument that is None changes nothing, and what is unchanged is the same object."""
         form, sign, get = self._form, self._sign, arguments.get
         cost, matrix, constant, quadratic = form.c, form.G, form.constant, form.Q
+        repairs = self._repairs
 
         if get("c") is not None:
             cost = sign * as_vector(get("c"), "c", len(cost))
@@ -122,16 +126,16 @@ class Problem:
             matrix = _with_rows(matrix, as_matrix(get("G"), "G", len(cost)), self._places)
         if get("Q") is not None:
             given = as_matrix(get("Q"), "Q", len(cost))
-            repairs: list[str] = []
-            convex = require_convex(given if sign > 0 else -given, "the objective", repairs.append)
-            for repair in repairs:
-                warnings.warn(repair, RuntimeWarning, stacklevel=3)
-            self._warnings = self._warnings._replace(of_quadratic=repairs)
+            convex, new = require_convex(given if sign > 0 else -given, "the objective")
+            for repair in new:
+                warnings.warn(repair.warning, RuntimeWarning, stacklevel=3)
+            repairs = [*new, *(repair for repair in repairs if repair.side is not None)]
             quadratic = convex if convex.nnz else None
 
         rows = _with_sides(form.rows, get("h"), get("h_upper"), self._places)
         columns = _with_bounds(form.columns, get("lower"), get("upper"), self._places)
-        self._form = StandardForm(cost, matrix, rows, columns, constant, quadratic)
+        self._form = uncrossed(StandardForm(cost, matrix, rows, columns, constant, quadratic))
+        self._repairs = bounded_on(self._form, repairs)
 
 
 def _with_rows(matrix: Sparse, given: Sparse, places: _Places) -> Sparse:

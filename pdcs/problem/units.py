@@ -17,7 +17,7 @@ import numpy as np
 from pdcs import _native
 from pdcs.arrays import Flags, Floats, Integers, extreme_magnitudes, finite_or_zero, in_pieces
 from pdcs.cones.table import ConeTable
-from pdcs.problem.standard_form import Domain, StandardForm
+from pdcs.problem.standard_form import NOISE, Domain, StandardForm
 from pdcs.remote import by_blocks
 
 _LOOSE_GAP = math.log(1e4)  # sides this far above all the smaller ones stand for "no limit"
@@ -59,7 +59,9 @@ class Units:
         return self.objective / self.x
 
 
-_FITTED = WeakKeyDictionary[StandardForm, Units]()  # the judge and the scaling may share a fit
+# The judge and the scaling may share a fit. A form has one for each value of `may_be_rough`, so
+# that neither depends on what was asked for before.
+_FITTED = WeakKeyDictionary[StandardForm, dict[bool, Units]]()
 
 
 @by_blocks
@@ -70,12 +72,14 @@ def natural_units(
 
     A first scale may be rough, which saves passes over a large matrix. A verdict's floors may not.
     """
-    units = _FITTED.get(form)
-    if units is None or (units.is_rough and not may_be_rough):
+    fits = _FITTED.setdefault(form, {})
+    if may_be_rough not in fits:
         passes = 1 + int(_WORK // max(form.nonzeros, 1)) if may_be_rough else _MOST_PASSES
         with np.errstate(all="ignore"):
-            units = _FITTED[form] = _Fit(form, poll, passes).units()
-    return units
+            units = fits[may_be_rough] = _Fit(form, poll, passes).units()
+        if may_be_rough and not units.is_rough:
+            fits[False] = units
+    return fits[may_be_rough]
 
 
 def _sum_logs(form: StandardForm, cuts: Floats) -> tuple[Floats, Floats]:
@@ -325,9 +329,11 @@ class _Fit:
         is_below_gap = np.append(occupied[1:] - occupied[:-1] > _LOOSE_GAP, True)
         limit = anchor + float(occupied[is_below_gap.argmax()]) + _LOOSE_GAP / 2
 
+        noise = largest_demand + math.log(NOISE)
         is_faint = (lengths > 1) & (sides.logs < largest_demand - _FAINT)
+        is_faint |= (lengths == 1) & (sides.logs < noise)
         self._sides = self._sides.subset(((sides.logs <= limit) | (lengths == 0)) & ~is_faint)
-        self._bounds = self._bounds.subset(bounds.logs <= limit)
+        self._bounds = self._bounds.subset((bounds.logs <= limit) & (bounds.logs >= noise))
         return limit
 
 

@@ -37,7 +37,7 @@ def open_ranks(
     detail: Callable[[str], None],
 ) -> MakeBackend:
     """Fails at once if a rank's device is unusable."""
-    if settings.fallback != "none" and isinstance(original, FormInBlocks):
+    if settings.fallback == "clarabel" and isinstance(original, FormInBlocks):
         raise OptionError("a fallback needs all of the matrix, which no rank has read")
 
     try:

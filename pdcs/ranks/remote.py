@@ -19,10 +19,10 @@ from pdcs.problem.standard_form import StandardForm
 from pdcs.ranks.crew import Crew, Handle
 from pdcs.ranks.grid import Grid
 from pdcs.remote import Remote, RemoteForm, RemoteVector
-from pdcs.result import Holder
+from pdcs.result import Holder, Violation
 from pdcs.verdict.errors import Errors
 
-_FIGURES = (type(None), int, float, str, Errors, Holder)
+_FIGURES = (type(None), int, float, str, Errors, Holder, Violation)
 
 
 @dataclass(frozen=True)

@@ -188,6 +188,12 @@ class Checkpoint:
         return None
 
     @property
+    def is_confirmed(self) -> bool:
+        """Whether this version has called the point optimal, at the present tolerance."""
+        is_own = self._header.get("solver", [None])[0] == __version__
+        return self.was_optimal and is_own and not self.has_other_tolerance
+
+    @property
     def is_due(self) -> bool:
         return self._watch.read().elapsed - self._saved_at >= self._interval
 

@@ -11,7 +11,10 @@ _STUCK = 0.5  # an error that is level since this share of the run is stuck
 _WORTH_WAITING = 30.0  # times the iterations so far
 _WIDTH = 80  # of a terminal, as for the rest of a run's text
 _FEW = 10  # holders, which a person can look through
-_LOOSEST = 1e-2  # a tolerance that is still worth suggesting
+_UNCONFIRMED = (
+    "This point is within the tolerance, but its {error} has not been seen to fall on. So it may"
+    " be far from the answer, as happens where small differences of large numbers matter."
+)
 
 
 def stall_lines(result: Result, stall: Stall, spell: Callable[[str], str]) -> Iterator[str]:
@@ -20,6 +23,11 @@ def stall_lines(result: Result, stall: Stall, spell: Callable[[str], str]) -> It
 
 
 def _sentences(result: Result, stall: Stall, spell: Callable[[str], str]) -> Iterator[str]:
+    if stall.tolerances <= 1:
+        yield _UNCONFIRMED.format(error=stall.error.replace("_", " "))
+        yield f"What to try: {'; or '.join(_remedies(result, stall, spell))}."
+        return
+
     yield _what(result, stall)
     if stall.holders:
         yield _where(stall)
@@ -52,14 +60,14 @@ def _what(result: Result, stall: Stall) -> str:
     return f"{text}."
 
 
-def _phrase(holder: Holder) -> str:
+def holder_phrase(holder: Holder) -> str:
     if not holder.cone:
         return holder.name
     return f"the {holder.cone.replace('_', ' ')} cone at {holder.name}"
 
 
 def _where(stall: Stall) -> str:
-    phrases = [_phrase(holder) for holder in stall.holders]
+    phrases = [holder_phrase(holder) for holder in stall.holders]
     if others := stall.holder_count - len(phrases):
         phrases.append(f"{others:,} more")
     *first, last = phrases
@@ -86,7 +94,7 @@ def _outlook(result: Result, stall: Stall) -> str:
 
 
 def _remedies(result: Result, stall: Stall, spell: Callable[[str], str]) -> Iterator[str]:
-    settings, is_worth_waiting = result.settings, _is_worth_waiting(result, stall)
+    is_worth_waiting, is_unconfirmed = _is_worth_waiting(result, stall), stall.tolerances <= 1
     if result.status is not Status.INTERRUPTED and (is_worth_waiting or stall.suspicion):
         yield f"raise {spell(result.status)}"  # the status names its option
 
@@ -94,12 +102,10 @@ def _remedies(result: Result, stall: Stall, spell: Callable[[str], str]) -> Iter
         yield "look for constraints that conflict"
     elif stall.suspicion:
         yield "look for a missing bound"
+    elif is_unconfirmed:
+        yield "subtract large offsets from the data, and centre nearly parallel columns"
     elif not is_worth_waiting and 0 < stall.holder_count <= _FEW:
         yield "look there for very large or small data, or constraints that nearly repeat"
 
-    if not is_worth_waiting and settings.fallback == "none":
-        yield f"set {spell('fallback')} to clarabel"
-
-    tolerance_met = stall.tolerances * (settings.rel_tol or settings.tol)
-    if tolerance_met <= _LOOSEST and not settings.abs_tol:
-        yield f"loosen {spell('tol')} to {10.0 ** math.ceil(math.log10(tolerance_met)):g}"
+    if (is_unconfirmed or not is_worth_waiting) and result.settings.fallback == "none":
+        yield f"set {spell('fallback')} to auto"

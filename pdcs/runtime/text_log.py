@@ -12,7 +12,7 @@ from pdcs import __version__
 from pdcs.problem.statement import Problem
 from pdcs.result import Progress, Result
 from pdcs.runtime.checkpoint import Checkpoint
-from pdcs.runtime.stall_text import stall_lines
+from pdcs.runtime.stall_text import holder_phrase, stall_lines
 from pdcs.runtime.watch import Watch
 from pdcs.settings.options import Settings
 from pdcs.status import Status
@@ -100,12 +100,12 @@ def _meaning(result: Result, spell: Spelling) -> tuple[str, str]:
             "Do not rely on this point. Look for very large or very small data, and rescale.",
         )
     if status is Status.INTERRUPTED:
-        return "The run was stopped before it met the tolerance.", "This is the best point so far."
+        return "The run was stopped before it had converged.", "This is the best point so far."
 
     spent = "iterations" if status is Status.MAX_ITER else "time"  # the status names its option
     advice = "" if result.stall else f" Raise {spell(status)}."
     return (
-        f"The {spent} ran out before the tolerance was met.",
+        f"The {spent} ran out before the answer had converged.",
         f"This is the best point so far.{advice}",
     )
 
@@ -122,6 +122,8 @@ def verdict_lines(result: Result, spell: Spelling = str) -> Iterator[str]:
         yield "primal residual {}, dual residual {}, gap {}".format(
             *(figure(error, ".1e") for error in errors)
         )
+    if violation := result.largest_violation:
+        yield f"largest violation {violation.amount:.2g}, in {holder_phrase(violation.holder)}"
     yield f"{result.iterations:,} iterations, {result.solve_seconds:.3g} s on {result.device}"
     if result.solver != "pdcs":
         yield _CREDITS[result.solver]

@@ -70,10 +70,11 @@ class Settings:
         choices=("average", "halpern"),
     )
     fallback: str = _option(
-        "none",
+        "auto",
         str,
-        "The solver to hand a stalled problem to, if a factorisation fits.",
-        choices=("none", "clarabel"),
+        "auto gives Clarabel a turn when factorising is predicted to be cheaper; "
+        "clarabel also after max_iter; none never factorises.",
+        choices=("auto", "none", "clarabel"),
     )
 
     # Presolve and scaling
@@ -233,6 +234,10 @@ class Settings:
         preset = OPTIONS["preset"].convert("preset", chosen.get("preset", "default"))
         return cls(**PRESETS[preset] | chosen)
 
+    @property
+    def relative_tolerance(self) -> float:
+        return self.rel_tol or self.tol
+
     def as_dict(self) -> dict[str, Any]:
         """Every setting in force, with both tolerances spelled out."""
         tolerances = {"abs_tol": self.abs_tol or self.tol, "rel_tol": self.rel_tol or self.tol}
@@ -246,6 +251,7 @@ DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.f
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "paper": {
+        "fallback": "none",
         "presolve": False,
         "cone_scaling": "coordinate",
         "use_adaptive_scaling": False,

@@ -15,9 +15,10 @@ import scipy.sparse as sp
 
 from pdcs.arrays import Flags, Floats
 from pdcs.cones.table import ConeTable
-from pdcs.problem.standard_form import Domain
+from pdcs.problem.standard_form import NOISE, Domain
 from pdcs.sharing import Sharing
 from pdcs.verdict.balanced import Balanced
+from pdcs.verdict.convergence import CLEARLY, POLISHING_STEPS
 from pdcs.verdict.errors import Terms
 from pdcs.verdict.farkas import farkas_ray
 from pdcs.verdict.polishing import Condition, newton_steps
@@ -25,8 +26,6 @@ from pdcs.verdict.sets import ConvexSet, active_sides
 
 LOOSEST_TOLERANCE = 1e-6  # on a proof's error, whatever the settings
 SURE = 1e-12  # the largest backward error of a proof: the rounding of a long sum
-CLEARLY = 1e-10  # a ray's objective must exceed this share of its terms, or rounding could make it
-POLISHING_STEPS = 2000  # enough for all but the worst conditioned rays
 
 _ROUNDING = 1e-15  # a cone's backward error that counts as none
 _CURVATURE = 100.0  # x'Qx is of second order in the ray's error, so it must be this much smaller
@@ -138,6 +137,11 @@ class _RayTest(ABC):
                 break
         return None
 
+    def _noise(self, ray: Floats, has_scale: bool) -> float:
+        """A term for data that should be 0 and are the rounding of a number of natural size."""
+        natural_terms = self._problem.units.objective * self._sharing.largest(ray / self._units)
+        return NOISE / CLEARLY * natural_terms * has_scale
+
     def _confined(self, ray: Floats) -> Floats:
         size = self._sharing.largest(ray / self._units)
         return self._own_set.confined(ray, lambda: _ROUNDING * size * self._units) if size else ray
@@ -184,7 +188,8 @@ class _Infeasibility(_RayTest):
 
         of_sides = Terms.of(active_sides(rows, ray) * ray, rows.sharing)
         of_bounds = Terms.of(active_sides(columns, reduced_costs) * reduced_costs, columns.sharing)
-        terms = Terms(of_sides.total + of_bounds.total, of_sides.size + of_bounds.size)
+        size = of_sides.size + of_bounds.size + self._noise(ray, self._problem.units.has_sides)
+        terms = Terms(of_sides.total + of_bounds.total, size)
         return Proof.of(ray, terms, violations, sizes, columns.sharing)
 
     def _entries_in(self, violated: Flags) -> Flags:
@@ -210,7 +215,9 @@ class _Unboundedness(_RayTest):
         form, own = self._problem.form, self._sharing
         sizes = form.row_term_sizes(ray)
         violations = self._allowed.backward_errors(form.activity(ray), sizes, _ROUNDING)
-        proof = Proof.of(ray, Terms.of(-form.c * ray, own), violations, sizes, form.rows.sharing)
+        gain, size = Terms.of(-form.c * ray, own)
+        terms = Terms(gain, size + self._noise(ray, self._problem.units.has_costs))
+        proof = Proof.of(ray, terms, violations, sizes, form.rows.sharing)
         if form.Q is None:
             return proof
 

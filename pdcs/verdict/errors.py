@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pdcs.arrays import Floats
+from pdcs.arrays import Floats, in_pieces
 from pdcs.settings.options import Settings
 from pdcs.sharing import Sharing
 
@@ -14,11 +14,17 @@ from pdcs.sharing import Sharing
 # much, so a model in sensible units needs few more iterations for the rule.
 ROW_ALLOWANCE = 100.0
 GAP_ALLOWANCE = 10.0
+_LARGEST_SHARE = 0.1  # at any tolerance; at 1, the origin would meet every row
 
 # Shares of a natural size, for terms that all vanish. There is only one objective, so it costs few
 # iterations to hold it closer.
 FLOOR = 0.01  # of a row or a column
 _OBJECTIVE_FLOOR = 1e-4
+
+# A huge point must not earn a huge allowance. So terms count only up to this many times the data,
+# unless what they then allow is less than their own rounding.
+_GROWTH = 100.0
+_ROUNDING = 1e-13  # of a long sum, against its terms
 
 _CANCELLATION = 0.01  # of its terms' sizes; an objective that is smaller counts as this large
 
@@ -36,6 +42,14 @@ def _in_tolerances(errors: Triple, tolerances: tuple[float, float, float]) -> Tr
     """What is not a number is infinitely wrong."""
     ratios = (error / tolerance for error, tolerance in zip(errors, tolerances, strict=True))
     return Triple(*(math.inf if math.isnan(ratio) else ratio for ratio in ratios))
+
+
+class DataSizes(NamedTuple):
+    """What the errors of a point take from the original problem, whatever presolve has done."""
+
+    constant: float  # of the objective
+    sides: float  # the largest
+    costs: float
 
 
 class Terms(NamedTuple):
@@ -69,9 +83,13 @@ class Objectives(NamedTuple):
         values = (self.primal, self.lagrangian, self.dual)
         return max(values) - min(values) if math.isfinite(sum(values)) else math.inf
 
-    def backward_error(self, natural_size: float, allowances: "Allowances") -> float:
+    def own_size(self, natural_size: float, allowances: "Allowances") -> float:
+        """The size to which the rule holds the objective."""
         size = self.size + _CANCELLATION * self.terms + _OBJECTIVE_FLOOR * natural_size
-        size += allowances.absolute / allowances.gap
+        return size + allowances.absolute / allowances.gap
+
+    def backward_error(self, natural_size: float, allowances: "Allowances") -> float:
+        size = self.own_size(natural_size, allowances)
         return self.error and (self.error / size if size else math.inf)
 
 
@@ -117,8 +135,33 @@ class Allowances(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        relative = settings.rel_tol or settings.tol
-        return cls(ROW_ALLOWANCE * relative, GAP_ALLOWANCE * relative, settings.abs_tol or 0.0)
+        row, gap = (
+            min(allowance * settings.relative_tolerance, _LARGEST_SHARE)
+            for allowance in (ROW_ALLOWANCE, GAP_ALLOWANCE)
+        )
+        return cls(row, gap, settings.abs_tol or 0.0)
 
     def in_tolerances(self, backward_errors: Triple) -> Triple:
         return _in_tolerances(backward_errors, (self.row, self.row, self.gap))
+
+    @property
+    def size_rule(self) -> "SizeRule":
+        return SizeRule(FLOOR, self.absolute / self.row, _GROWTH, _ROUNDING / self.row)
+
+
+class SizeRule(NamedTuple):
+    """The own size of a row or a column. kernels/backward_error.h has the device's estimate."""
+
+    floor: float
+    absolute: float
+    growth: float
+    rounding: float
+
+    def sizes(self, data: Floats, terms: Floats, natural: Floats) -> Floats:
+        """From the magnitudes of the sides or costs, the sums of the terms', and natural sizes."""
+
+        def size(data: Floats, terms: Floats, natural: Floats) -> Floats:
+            cap = self.growth * (data + natural) + self.rounding * terms
+            return data + np.minimum(terms, cap) + self.floor * natural + self.absolute
+
+        return in_pieces(size, data, terms, natural)

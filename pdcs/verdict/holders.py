@@ -12,7 +12,7 @@ from pdcs.arrays import Floats
 from pdcs.cones.kind import Kind
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.remote import by_blocks
-from pdcs.result import Holder
+from pdcs.result import Holder, Violation
 from pdcs.settings.options import Settings
 from pdcs.verdict.errors import Allowances
 from pdcs.verdict.judge import Assessment, Judge
@@ -67,6 +67,8 @@ def worst_fault(judge: Judge, point: Assessment, settings: Settings) -> Fault:
     tolerances = max(errors)
     worst = errors.index(tolerances)
     error, form = _ERRORS[worst], judge.form
+    if tolerances <= 1:  # it passes, and a residual has not been seen to fall on
+        return Fault(_ERRORS[errors.dual > errors.primal], tolerances, [], 0)
 
     # A residual is traced by whichever of the note and the rule it fails more.
     violations = point.row_violations, point.column_violations
@@ -89,6 +91,15 @@ def worst_fault(judge: Judge, point: Assessment, settings: Settings) -> Fault:
     shown = min(count, _SHOWN)
     found = sorted(chain(*(part.leading(shown) for part in parts)), key=lambda each: -each[0])
     return Fault(error, tolerances, [holder for _, holder in found[:shown]], count)
+
+
+@by_blocks
+def largest_violation(judge: Judge, point: Assessment) -> Violation | None:
+    """Returns the row or cone that is missed by most. A point always keeps its bounds."""
+    if not (amount := point.errors.absolute.primal) > 0:
+        return None
+    sizes = _Sizes.of("row", judge.form.rows, point.row_violations, np.maximum)
+    return Violation(max(sizes.leading(1), key=lambda each: each[0])[1], amount)
 
 
 def _gap_terms(form: StandardForm, point: Assessment) -> tuple[Floats, Floats]:

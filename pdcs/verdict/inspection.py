@@ -8,6 +8,7 @@ import numpy as np
 
 from pdcs.arrays import Floats, largest
 from pdcs.cones.table import ConeTable
+from pdcs.problem.repairs import require_harmless
 from pdcs.problem.statement import Problem
 from pdcs.settings.options import Settings
 from pdcs.verdict.certificates import (
@@ -19,7 +20,7 @@ from pdcs.verdict.certificates import (
     unboundedness_proof,
 )
 from pdcs.verdict.errors import Allowances, Triple
-from pdcs.verdict.judge import Judge
+from pdcs.verdict.judge import Assessment, Judge
 from pdcs.verdict.sets import ConvexSet
 
 Report: TypeAlias = dict[str, Any]
@@ -39,6 +40,7 @@ class Inspection:
     ) -> None:
         self._judge = Judge(problem._form)
         self._sign = problem._sign
+        self._repairs = problem._repairs
         self._settings = settings
         self._labels = {"row": of_row, "column": of_column}
 
@@ -50,6 +52,7 @@ class Inspection:
         judge, form, tolerance = self._judge, self._judge.form, self._settings.tol
         duals = np.zeros(len(form.rows)) if y is None else self._sign * y
         point = judge.assess(x, duals)
+        require_harmless(self._repairs, point.x, point.linear_cost)
         errors, units = point.errors, judge.balanced.units
 
         # An error that passes by either tolerance has no further limit.
@@ -69,6 +72,7 @@ class Inspection:
         report = {
             "checked": "feasibility" if y is None else "optimality",
             "objective": self._sign * errors.objective,
+            "largest_violation": self._largest_violation(x, point),
             "worst_rows": worst("row", point.row_violations, backward.rows),
             "worst_bounds": self._worst("column", outside_x),
         }
@@ -89,6 +93,15 @@ class Inspection:
             by_rule["column_check"] = _Figure(largest(backward.columns), allowances.row)
             by_rule["gap_check"] = _Figure(backward.gap, allowances.gap)
         return _concluded(report, figures | by_rule if self._settings.use_row_check else figures)
+
+    def _largest_violation(self, x: Floats, point: Assessment) -> Report | None:
+        """Of a row or a bound, in the model's own units."""
+        found = [
+            {"kind": kind, "index": each["index"], "name": each["name"], "amount": each["violation"]}
+            for kind, violations in (("row", point.row_violations), ("column", abs(x - point.x)))
+            for each in self._worst(kind, violations)
+        ]
+        return max(found, key=lambda each: each["amount"], default=None)
 
     def of_infeasibility(self, y: Floats | None) -> Report:
         judge = self._judge

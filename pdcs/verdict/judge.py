@@ -18,7 +18,7 @@ from pdcs.problem.units import natural_units
 from pdcs.remote import by_blocks
 from pdcs.settings.options import Settings
 from pdcs.verdict.balanced import Balanced
-from pdcs.verdict.errors import FLOOR, Allowances, Errors, Objectives, Terms, Triple
+from pdcs.verdict.errors import Allowances, DataSizes, Errors, Objectives, Terms, Triple
 from pdcs.verdict.sets import ConvexSet, active_sides
 
 
@@ -33,6 +33,7 @@ class Assessment:
     bounds: Domain  # those that x is within reach of
     objectives: Objectives
     errors: Errors
+    linear_cost: float  # c'x
 
 
 class BackwardErrors(NamedTuple):
@@ -47,8 +48,8 @@ class Judge:
     def __init__(self, form: StandardForm) -> None:
         self.form = form
         self._rows, self._columns = form.rows.sharing, form.columns.sharing
-        self.side_size = self._rows.largest(form.rows.side_sizes)
-        self.cost_size = self._columns.largest(form.c)
+        largest_side = self._rows.largest(form.rows.side_sizes)
+        self.sizes = DataSizes(form.constant, largest_side, self._columns.largest(form.c))
 
     @staticmethod
     @by_blocks
@@ -103,7 +104,7 @@ class Judge:
         activity = form.activity(x)
         largest_activity, row_violations = rows.largest(activity), of_activity.distances(activity)
         sides = active_sides(form.rows, y)
-        if self.side_size > REACH * largest_activity:
+        if self.sizes.sides > REACH * largest_activity:
             is_far = (abs(sides) > REACH * largest_activity) & (row_violations == 0)
             y[is_far & form.rows.is_linear] = 0.0
 
@@ -128,18 +129,19 @@ class Judge:
         errors = Errors.of(
             objectives,
             primal_residual=rows.largest(row_violations),
-            primal_size=max(largest_activity, self.side_size),
+            primal_size=max(largest_activity, self.sizes.sides),
             dual_residual=columns.largest(column_violations),
             dual_size=dual_size,
         )
         violations = row_violations, column_violations
-        return Assessment(x, y, activity, reduced_costs, *violations, bounds, objectives, errors)
+        vectors = x, y, activity, reduced_costs, *violations
+        return Assessment(*vectors, bounds, objectives, errors, of_costs.total)
 
     def _dual_side(self, x: Floats, y: Floats) -> tuple[Floats, float, float]:
         """c + Qx - G'y, the largest entry of those three, and x'Qx."""
         form, largest = self.form, self._columns.largest
         product = form.dual_product(y)
-        size, gradient, quadratic = max(largest(product), self.cost_size), form.c, 0.0
+        size, gradient, quadratic = max(largest(product), self.sizes.costs), form.c, 0.0
         if form.Q is not None:
             curvature = form.curvature(x)
             size, gradient = max(size, largest(curvature)), form.c + curvature
@@ -149,39 +151,43 @@ class Judge:
     def backward_errors(
         self, point: Assessment, allowances: Allowances, may_be_rough: bool = False
     ) -> BackwardErrors:
-        """Floors count only where they are needed, so a point that holds without needs no units.
+        """Natural sizes come from a rough fit, and from a fine one if the point then fails.
 
         With no side x has no scale, and with no cost y has none: the note alone judges those.
         """
         balanced, form, least = self.balanced, self.balanced.form, allowances.row
-        units = partial(natural_units, form, may_be_rough=may_be_rough)
-        absolute = allowances.absolute / allowances.row
+        rough, units = balanced.units, partial(natural_units, form, may_be_rough=may_be_rough)
 
         x, y = balanced.mixing.reduce(point.x, point.y)
         activity, reduced_costs = point.activity, point.reduced_costs
         if form is not self.form:
             activity, reduced_costs = form.activity(x), form.gradient(x) - form.dual_product(y)
 
+        def errors_of(
+            allowed: ConvexSet, values: Floats, data: Floats, terms: Floats, kind: str
+        ) -> Floats:
+            rule = allowances.size_rule
+            if rough.is_rough and not may_be_rough:  # its floors must not accept a point
+                sizes = rule._replace(floor=0.0).sizes(data, terms, getattr(rough, kind))
+                errors = allowed.backward_errors(values, sizes, least)
+                if allowed.sharing.largest(errors) <= least:
+                    return errors
+                del errors, sizes  # their memory serves the fit
+            sizes = rule.sizes(data, terms, getattr(units(), kind))
+            return allowed.backward_errors(values, sizes, least)
+
         sides = abs(active_sides(form.rows, form.rows.lower - activity))
-        sizes = sides + form.row_term_sizes(x) + absolute
-        rows = balanced.of_activity.backward_errors(activity, sizes, least)
-        if not self._rows.largest(rows) <= least:
-            sizes += FLOOR * units().rows
-            rows = balanced.of_activity.backward_errors(activity, sizes, least) * units().has_sides
+        rows = errors_of(balanced.of_activity, activity, sides, form.row_term_sizes(x), "rows")
+        rows *= rough.has_sides
 
         allowed = balanced.of_reduced_costs
         if point.bounds is not self.form.columns:
             allowed = ConvexSet.of_multipliers(replace(point.bounds, cones=form.columns.cones))
-        sizes = form.column_term_sizes(y)
-        sizes += abs(form.c)
-        sizes += absolute
+        terms = form.column_term_sizes(y)
         if form.Q is not None:
-            sizes += form.curvature_term_sizes(x)
-        columns = allowed.backward_errors(reduced_costs, sizes, least)
-        if not self._columns.largest(columns) <= least:
-            del columns  # its memory serves the fit
-            sizes += FLOOR * units().columns
-            columns = allowed.backward_errors(reduced_costs, sizes, least) * units().has_costs
+            terms += form.curvature_term_sizes(x)
+        columns = errors_of(allowed, reduced_costs, abs(form.c), terms, "columns")
+        columns *= rough.has_costs
 
         gap = point.objectives.backward_error(0.0, allowances)
         if not gap <= allowances.gap:

@@ -1,14 +1,11 @@
 """From a ray to a status. y speaks against the "primal" side, and x against the "dual" side."""
 
-from collections.abc import Callable
-
 from pdcs.arrays import Floats
 from pdcs.remote import by_blocks
 from pdcs.settings.options import Settings
 from pdcs.status import Status
 from pdcs.verdict.balanced import Balanced
 from pdcs.verdict.certificates import (
-    POLISHING_STEPS,
     Effort,
     Proof,
     infeasibility_proof,
@@ -18,10 +15,8 @@ from pdcs.verdict.judge import Judge
 from pdcs.verdict.outcome import Outcome
 
 
-def effort_for(
-    side: str, settings: Settings, should_stop: Callable[[], bool], steps: int = POLISHING_STEPS
-) -> Effort:
-    return Effort(getattr(settings, f"eps_{side}_infeasible_low_acc"), steps, should_stop)
+def proof_tolerance(side: str, settings: Settings) -> float:
+    return float(getattr(settings, f"eps_{side}_infeasible_low_acc"))
 
 
 @by_blocks

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -165,7 +164,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
     with closing(reporter), signals.deferred(second_aborts=not job.is_in_batch) as stop:
         for line in _heading(job.file, standard, settings, read_seconds):
             reporter.heading(line)
-        for notice in chain(*standard.warnings, notices):
+        for notice in [*problem._warnings, *notices]:
             reporter.warn(notice)
 
         def should_stop() -> bool:
@@ -179,8 +178,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
         presolves = settings.presolve and not isinstance(problem._form, Remote)
         in_force = replace(result.settings, device=job.settings.device, presolve=presolves)
         result = replace(result, settings=in_force, warnings=result.warnings + notices)
-        if result.stall:
-            result = replace(result, stall=result.stall._named(standard.label))
+        result = result._named(standard.label)
         reporter.end(result)
 
         solution = Solution.of(result, standard, read_seconds)

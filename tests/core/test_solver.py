@@ -15,7 +15,7 @@ from support.problems import with_solution
 import pdcs
 import pdcs_formats
 from pdcs import Cone
-from pdcs.phases import run
+from pdcs.driver import run
 from pdcs_cli.families import lasso
 
 LIMITS = {"tol": 1e-7, "max_iter": 400_000, "threads": 1}

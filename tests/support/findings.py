@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdcs import Settings
-from pdcs.phases.starts import cold_point
+from pdcs.driver.starts import cold_point
 from pdcs.presolve.faces import has_far_optimum
 from pdcs.problem.units import natural_units
 from pdcs.remote import Remote, as_held, as_whole

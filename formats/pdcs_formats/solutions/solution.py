@@ -95,6 +95,8 @@ def _summary(result: Result, model: ModelData, read_seconds: float) -> dict[str,
             "index": index,
             "name": names[index] if names else None,
         }
+    if violation := result.largest_violation:
+        summary["largest_violation"] = {**asdict(violation.holder), "amount": violation.amount}
     if result.stall:
         summary["stall"] = asdict(result.stall)
     return summary

@@ -16,10 +16,10 @@ from support.problems import LINEAR, infeasible, slow_program, unbounded, with_s
 
 import pdcs
 from pdcs import Cone
+from pdcs.driver import handover
 from pdcs.fallback import attempts, process
 from pdcs.fallback.cost import Cost, cost_by_pattern
 from pdcs.fallback.messages import Answer, Refusal, Request
-from pdcs.phases import handover
 
 ODD_CONES = [
     Cone("power", 4, weights=[1]),

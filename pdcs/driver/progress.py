@@ -31,6 +31,7 @@ class Reporter:
 
     def __init__(self, observer: Observer, watch: Watch, sign: float) -> None:
         self._observer = observer
+        self.notice, self.event = observer.notice, observer.event
         self._watch = watch
         self._sign = sign
         self.earlier = Effort()  # of the runs that this one resumes
@@ -62,7 +63,7 @@ class Reporter:
         self._stopwatches.append(loop.engine.stopwatch)
         self.device = loop.engine.device.name
 
-        working = loop.presolved.form
+        working = loop.engine.form
         rows, columns = working.shape
         sizes = f"{rows} rows, {columns} columns, {working.nonzeros} nonzeros"
         self._observer.detail(f"working problem: {sizes}")

@@ -27,7 +27,9 @@ def open_backend(settings: Settings, notice: Callable[[str], None]) -> MakeBacke
     return lambda form, plan, poll: Engine(make_device(form), form, plan, poll)
 
 
-def set_up(judge: Judge, plan: Plan, make_backend: MakeBackend, watch: Watch) -> Loop:
+def set_up(
+    judge: Judge, plan: Plan, make_backend: MakeBackend, watch: Watch
+) -> tuple[Loop, Presolved]:
     """Raises `StoppedError` if the watch says so."""
     settings, original = plan.settings, judge.form
     presolved = Presolved(original)
@@ -44,7 +46,7 @@ def set_up(judge: Judge, plan: Plan, make_backend: MakeBackend, watch: Watch) ->
     engine.scale.equilibrate(
         units, passes if settings.use_preconditioner else None, plan.rescales, watch.poll
     )
-    return Loop(engine, presolved, judge, plan)
+    return Loop(engine, plan, judge.sizes, presolved.has_far_optimum), presolved
 
 
 def set_first_step(loop: Loop, plan: Plan, watch: Watch) -> None:

@@ -2,26 +2,27 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from pdcs.algorithm.loop import Loop
 from pdcs.backends.interface import MakeBackend
+from pdcs.driver.answer import result_of
+from pdcs.driver.deadline import seconds_to_finish, warn_of_overrun
+from pdcs.driver.feasibility import plan_of_search, without_objective
+from pdcs.driver.iteration import Iteration
+from pdcs.driver.progress import Observer, Reporter
+from pdcs.driver.referee import Referee
+from pdcs.driver.reuse import Kept
+from pdcs.driver.set_up import open_backend, set_first_step, set_up
+from pdcs.driver.stall import stall_of
+from pdcs.driver.starts import Start, WarmStart, cold_point, warm_point
 from pdcs.errors import DeviceFaultError
-from pdcs.phases import checkpointing
-from pdcs.phases.answer import result_of
-from pdcs.phases.deadline import seconds_to_finish, warn_of_overrun
-from pdcs.phases.feasibility import plan_of_search, without_objective
-from pdcs.phases.handover import Handover
-from pdcs.phases.progress import Observer, Reporter
-from pdcs.phases.reuse import Kept
-from pdcs.phases.set_up import open_backend, set_first_step, set_up
-from pdcs.phases.stall import stall_of
-from pdcs.phases.starts import Start, WarmStart, cold_point, warm_point
+from pdcs.presolve import Presolved
+from pdcs.problem.repairs import require_bounded, require_harmless
 from pdcs.problem.statement import Problem
 from pdcs.ranks.crew import Crew
-from pdcs.remote import as_held
+from pdcs.remote import Remote, as_held
 from pdcs.result import Result, Stall
 from pdcs.runtime.checkpoint import Checkpoint
 from pdcs.runtime.library_threads import library_threads_for
@@ -30,7 +31,8 @@ from pdcs.runtime.watch import StoppedError, Watch
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 from pdcs.status import Status
-from pdcs.verdict.errors import Errors
+from pdcs.verdict.convergence import at_rounding
+from pdcs.verdict.holders import largest_violation
 from pdcs.verdict.judge import Judge
 from pdcs.verdict.outcome import Outcome
 
@@ -50,9 +52,11 @@ class Run:
 
         With a crew this is its rank 0, and all its ranks share the steps.
         """
+        if isinstance(problem._form, Remote) and settings.fallback == "auto":
+            settings = replace(settings, fallback="none")  # no rank holds the matrix
         self._problem = problem
         self._plan = Plan.of(settings, expects_updates=kept is not None)
-        self._warnings = [*problem._warnings.of_file, *problem._warnings.of_quadratic]
+        self._warnings = problem._warnings
 
         def notice(text: str) -> None:
             self._warnings.append(text)
@@ -62,12 +66,16 @@ class Run:
         self._crew = crew
         self._kept = kept or Kept()
         self._watch = Watch(settings.time_limit, observer.is_interrupted)
-        self._reporter = Reporter(observer, self._watch, problem._sign)
-        self._handover: Handover | None = None
-        self.loop: Loop | None = None
+        self._reporter = Reporter(self._observer, self._watch, problem._sign)
+        self._iteration: Iteration | None = None
+
+    @property
+    def loop(self) -> Loop | None:
+        return self._iteration.loop if self._iteration else None
 
     @np.errstate(all="ignore")  # overflow shows as a status
     def solve(self, warm_start: WarmStart = None) -> Result:
+        require_bounded(self._problem._repairs)
         start = warm_point(self._problem, warm_start) or self._kept.point
         judge = Judge.of(self._problem._form)
 
@@ -76,7 +84,9 @@ class Run:
         else:
             outcome = self._outcome(judge, start)
         if self._plan.expects_updates:
-            self._kept.keep(outcome, self.loop, judge.form)
+            iteration = self._iteration
+            working = (iteration.loop, iteration.referee.presolved) if iteration else None
+            self._kept.keep(outcome, working, judge.form)
 
         result = result_of(
             self._problem,
@@ -85,9 +95,13 @@ class Run:
             device=self._reporter.device,
             crossed_bound=crossed_bound,
             stall=self._stall(judge, outcome),
+            largest_violation=outcome.point and largest_violation(judge, outcome.point),
             warnings=list(dict.fromkeys(self._warnings)),  # each once
             **self._reporter.effort()._asdict(),
         )
+        if (repairs := self._problem._repairs) and result.status.is_conclusive:
+            x = np.asarray(result.x) if outcome.point else np.zeros(len(result.x))
+            require_harmless(repairs, x, outcome.point.linear_cost if outcome.point else 0.0)
         self._reporter.end(result)
         return result
 
@@ -103,27 +117,24 @@ class Run:
 
     def _outcome(self, judge: Judge, start: Start | None) -> Outcome:
         settings, notice = self._plan.settings, self._observer.notice
-        if not (self._kept.loop or self._crew):
+        if not (self._kept.working or self._crew):
             require_solve_memory(judge.form, self._plan)
         self._make_backend = self._kept.make_backend or self._open(judge)
         self._kept.make_backend = self._make_backend
         warn_of_overrun(judge.form, settings.time_limit, notice)
-
-        if settings.fallback != "none":
-            self._handover = Handover(judge, settings, self._watch, self._observer.event)
 
         checkpoint = None
         if settings.checkpoint:
             checkpoint = Checkpoint(settings, self._problem._form, self._watch, notice)
             self._reporter.earlier = checkpoint.effort
 
-        may_save_set_up = not self._kept.loop
+        is_confirmed, may_save_set_up = False, not self._kept.working
         if checkpoint and checkpoint.point:
             start = Start(*as_held(judge.form, *checkpoint.point))
-            may_save_set_up = checkpoint.was_optimal
+            is_confirmed, may_save_set_up = checkpoint.is_confirmed, checkpoint.was_optimal
         if start and may_save_set_up:
             point = judge.assess(*start)
-            if judge.accepts(point, settings):
+            if judge.accepts(point, settings if is_confirmed else at_rounding(settings)):
                 return Outcome(Status.OPTIMAL, point)
 
         try:
@@ -131,9 +142,6 @@ class Run:
         except DeviceFaultError as fault:
             notice(str(fault))
             outcome = self._salvaged(judge, start)
-
-        if self._handover:
-            outcome, self._handover = self._handover.at_end(outcome), None
         return (outcome.status.is_dual_infeasible and self._infeasibility()) or outcome
 
     def _open(self, judge: Judge) -> MakeBackend:
@@ -148,14 +156,14 @@ class Run:
     def _salvaged(self, judge: Judge, start: Start | None) -> Outcome:
         """After a fault: the best point if the device still gives it, else the caller's own."""
         with suppress(DeviceFaultError):
-            if self.loop and self.loop.state.steps:
-                return self.loop.termination.best(Status.NUMERICAL_ERROR)
+            if self._iteration and self._iteration.loop.state.steps:
+                return self._iteration.best(Status.NUMERICAL_ERROR)
         return Outcome(Status.NUMERICAL_ERROR, start and judge.assess(*start))
 
     def _infeasibility(self) -> Outcome | None:
         """The ray stands unless the search finds a proof that no point is feasible."""
         self._observer.detail("found a ray; searching for a feasible point")
-        self.loop = None  # its memory is the search's
+        self._iteration = None  # its memory is the search's
 
         judge = Judge.of(without_objective(self._problem._form))
         try:
@@ -172,72 +180,36 @@ class Run:
         start: Start | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Outcome:
+        settings, watch = plan.settings, self._watch
         try:
-            loop, is_under_way = self._ready_loop(judge, plan, start, checkpoint)
-            if self._reserve_time(judge, loop) and not is_under_way:
-                self._watch.poll()  # the start alone takes several decompositions
+            unfinished = self._kept.take_unfinished(judge.form, start)
+            renewed = unfinished or self._kept.take_renewed(judge, plan, watch)
+            loop, presolved = renewed or set_up(judge, plan, self._make_backend, watch)
+
+            referee = Referee(judge, presolved, settings, watch.should_stop)
+            iteration = Iteration(loop, referee, watch, self._reporter, checkpoint)
+            is_under_way = bool(unfinished) or iteration.resume()
+            if not (renewed or is_under_way):
+                set_first_step(loop, plan, watch)
+            if self._reserve_time(judge, loop, presolved) and not is_under_way:
+                watch.poll()  # the start alone takes several decompositions
         except StoppedError as stop:  # nothing of a set-up that was cut short is saved
             return Outcome(stop.status, judge.assess(*start or judge.form.origin()))
 
-        self.loop = loop
+        self._iteration = iteration
         self._reporter.follow(loop)
-        with library_threads_for(loop.presolved.form):
-            return self._run_loop(loop, is_under_way, start, checkpoint)
+        with library_threads_for(presolved.form):
+            if not is_under_way:
+                tolerance = settings.relative_tolerance
+                x, y = presolved.reduce(*start) if start else cold_point(presolved.form, tolerance)
+                loop.start_from(x, y)
+                self._reporter.set_up_ends()
+            return iteration.run()
 
-    def _run_loop(
-        self, loop: Loop, is_under_way: bool, start: Start | None, checkpoint: Checkpoint | None
-    ) -> Outcome:
-        if not is_under_way and (outcome := self._start(loop, start)):
-            return outcome
-
-        def after_check(errors: Errors) -> Outcome | None:
-            self._reporter.check(loop, errors)
-            if checkpoint and checkpoint.is_due:
-                checkpointing.save(loop, checkpoint, self._reporter.effort())
-            return self._handover.at_check(loop) if self._handover else None
-
-        ending = loop.run(self._watch, after_check)
-        self._reporter.note_steps(loop)
-        if isinstance(ending, Status):
-            if checkpoint:
-                checkpointing.save(loop, checkpoint, self._reporter.effort())
-            return loop.stop(ending)
-
-        if checkpoint and ending.point and ending.status is Status.OPTIMAL:
-            checkpointing.save_optimum(loop, checkpoint, self._reporter.effort(), ending.point)
-        return ending
-
-    def _ready_loop(
-        self, judge: Judge, plan: Plan, start: Start | None, checkpoint: Checkpoint | None
-    ) -> tuple[Loop, bool]:
-        """A loop with its step size and weight, and whether it is under way already."""
-        if loop := self._kept.take_unfinished(judge.form, start):
-            return loop, True
-        if loop := self._kept.take_renewed(judge, plan, self._watch):
-            return loop, False
-
-        loop = set_up(judge, plan, self._make_backend, self._watch)
-        if checkpoint and checkpointing.resume(loop, checkpoint):
-            path, iteration = plan.settings.checkpoint, loop.state.iterations
-            self._observer.notice(f"resuming from {path} at iteration {iteration}")
-            return loop, True
-
-        set_first_step(loop, plan, self._watch)
-        return loop, False
-
-    def _reserve_time(self, judge: Judge, loop: Loop) -> float:
+    def _reserve_time(self, judge: Judge, loop: Loop, presolved: Presolved) -> float:
         settings, notice = self._plan.settings, self._observer.notice
         is_on_cpu = loop.engine.device.name == "cpu"
-        forms = judge.form, loop.presolved.form
+        forms = judge.form, presolved.form
 
         self._watch.reserve = seconds_to_finish(*forms, is_on_cpu, settings.time_limit, notice)
         return self._watch.reserve
-
-    def _start(self, loop: Loop, start: Start | None) -> Outcome | None:
-        presolved, settings = loop.presolved, self._plan.settings
-        tolerance = settings.rel_tol or settings.tol
-        x, y = presolved.reduce(*start) if start else cold_point(presolved.form, tolerance)
-        point = loop.engine.load(x, y)
-
-        self._reporter.set_up_ends()
-        return loop.start_from(point, partial(self._reporter.check, loop))

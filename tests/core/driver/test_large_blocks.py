@@ -7,8 +7,8 @@ from support.cones import packed
 
 import pdcs
 from pdcs.cones.semidefinite import Semidefinite
-from pdcs.phases import deadline
-from pdcs.phases.starts import cold_point
+from pdcs.driver import deadline
+from pdcs.driver.starts import cold_point
 
 SIDE = 30
 SIZE = SIDE * (SIDE + 1) // 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pdcs.algorithm.loop import Loop
 from pdcs.algorithm.step_size import fixed_step, spectral_norm
 from pdcs.backends.interface import MakeBackend
-from pdcs.phases.starts import Start
+from pdcs.driver.starts import Start
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem.comparison import has_same_structure, has_same_values, magnitudes
 from pdcs.problem.standard_form import StandardForm
@@ -18,6 +18,8 @@ from pdcs.verdict.outcome import Outcome
 
 _FAR = 30.0  # data that have grown or shrunk by more need a scale and a weight of their own
 
+Working = tuple[Loop, Presolved]
+
 
 @dataclass
 class Kept:
@@ -25,7 +27,7 @@ class Kept:
     point: Start | None = None  # the last answer that was one
 
     # A solve takes the loop away, so one that ends in an exception leaves nothing half changed.
-    loop: Loop | None = None
+    working: Working | None = None
     _original: StandardForm | None = None  # the problem that it last ran on
     _is_solved: bool = False
 
@@ -37,47 +39,47 @@ class Kept:
         """A copy or a pickle sets up again, as a loop's programs hold its arrays' addresses."""
         return {"point": self.point}
 
-    def keep(self, outcome: Outcome, loop: Loop | None, original: StandardForm) -> None:
+    def keep(self, outcome: Outcome, working: Working | None, original: StandardForm) -> None:
         """A run that has diverged, to a ray or to overflow, leaves no scale worth keeping."""
         if not outcome.point or outcome.status is Status.NUMERICAL_ERROR:
             return
         self.point = Start(outcome.point.x.copy(), outcome.point.y)  # x goes to the caller
-        self.loop, self._original = loop, original
+        self.working, self._original = working, original
         self._is_solved = outcome.status is Status.OPTIMAL
 
-        if loop and self._first_weight is None:
-            self._first_weight = loop.restarts.state.initial_weight
+        if working and self._first_weight is None:
+            self._first_weight = working[0].restarts.state.initial_weight
             self._first_magnitudes = magnitudes(original)
 
-    def take_unfinished(self, original: StandardForm, start: Start | None) -> Loop | None:
+    def take_unfinished(self, original: StandardForm, start: Start | None) -> Working | None:
         """The loop as a limit has left it, if nothing has changed since.
 
         A new start from its best point could end at that same point, solve after solve.
         """
         is_unchanged = original is self._original and start is self.point
-        if not self.loop or self._is_solved or not is_unchanged:
+        if not self.working or self._is_solved or not is_unchanged:
             return None
-        loop, self.loop = self.loop, None
+        (loop, presolved), self.working = self.working, None
         loop.state.reported += loop.state.iterations
-        return loop
+        return loop, presolved
 
-    def take_renewed(self, judge: Judge, plan: Plan, watch: Watch) -> Loop | None:
+    def take_renewed(self, judge: Judge, plan: Plan, watch: Watch) -> Working | None:
         """The loop, now on the judge's problem, or None if that needs a set-up of its own."""
-        loop, self.loop = self.loop, None
-        presolved = loop and self._fitted(loop.presolved, judge.form, watch)
-        if not (loop and presolved and self._first_weight):
+        working, self.working = self.working, None
+        presolved = working and self._fitted(working[1], judge.form, watch)
+        if not (working and presolved and self._first_weight):
             self._first_weight = None
             return None
 
-        engine = loop.engine
+        loop, engine = working[0], working[0].engine
         has_other_matrix = presolved.form.G is not engine.form.G
-        loop.renew(presolved, judge)
+        loop.renew(presolved.form, judge.sizes)
 
         step = engine.step
         if has_other_matrix and not plan.settings.use_adaptive_step_size_weight:
             step = fixed_step(spectral_norm(engine, is_at_most_one=False, poll=watch.poll))
         engine.set_step(step, _next_weight(engine.weight, self._first_weight))
-        return loop
+        return loop, presolved
 
     def _fitted(self, earlier: Presolved, original: StandardForm, watch: Watch) -> Presolved | None:
         """The new problem presolved, if it can take the place of the earlier one."""

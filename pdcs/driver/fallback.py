@@ -1,0 +1,139 @@
+"""Choosing the method: Clarabel gets a turn once PDHG has done about the work that it would take.
+
+A solve then takes a small multiple of the better method's time, whichever that is. The choice rests
+on counts of work and never on the clock, so results repeat to the bit.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from pdcs.driver.referee import Referee
+from pdcs.fallback.cost import LEAST_WORK, Cost, analysed_cost, least_cost
+from pdcs.fallback.method import InteriorPoint, Variant
+from pdcs.presolve import Presolved
+from pdcs.problem.standard_form import StandardForm
+from pdcs.runtime.memory import describe_bytes, spare_bytes
+from pdcs.runtime.part import Part
+from pdcs.runtime.watch import StoppedError, Watch
+from pdcs.verdict.judge import Assessment
+from pdcs.verdict.outcome import Outcome
+
+_PDHG_SHARE = 0.7  # of Clarabel's predicted work, before each turn
+_PDHG_SHARE_WHEN_CLOSE = 1.5  # if PDHG is within the tolerance, and on its way to confirm that
+_ANALYSIS_SHARE = 0.1  # of PDHG's work so far, which the symbolic analysis may take
+_RETRY = 3.0  # an analysis that was cut short is tried again after so many times the work
+_WORTH_PRESOLVING = 3.0  # times less work; presolve is made for PDHG, and costs Clarabel digits
+_MEMORY_SHARE = 0.5  # of what is spare; Clarabel's order can give twice the predicted factor
+
+
+class _Turn(NamedTuple):
+    referee: Referee  # which has the form that Clarabel is given
+    variant: Variant
+
+
+@dataclass
+class FallbackState:
+    turns: int = 0  # that Clarabel has finished
+    last_turn_at: float = 0.0  # in PDHG's work
+    has_led: bool = False  # whether PDHG has gone on from a point of Clarabel's
+
+
+class Fallback(Part):
+    def __init__(self, referee: Referee, watch: Watch, tell: Callable[[str], None]) -> None:
+        self.state = FallbackState()
+        self.best: Assessment | None = None  # of the points that were not accepted
+        self._referee = referee
+        self._watch = watch
+        self._tell = tell
+        self._cost: Cost | None = None  # of the next turn, as far as it is known
+
+    def is_due(self, work: float, is_close: bool) -> bool:
+        """Whether Clarabel's turn has come, after so much work of PDHG's."""
+        share = _PDHG_SHARE_WHEN_CLOSE if is_close else _PDHG_SHARE
+        allowed = (work - self.state.last_turn_at) / share
+        if allowed < LEAST_WORK or not self._has_turn():
+            return False
+
+        self._cost = self._cost or least_cost(self._next_form())
+        if self._cost.work <= allowed and not self._cost.is_complete:
+            cost = self._analysed(_ANALYSIS_SHARE * work)
+            least = 0.0 if cost.is_complete else _RETRY * allowed
+            self._cost = cost._replace(work=max(cost.work, least))
+        return self._cost.work <= allowed
+
+    def take_turn(self, work: float) -> Outcome | None:
+        """Returns Clarabel's answer if it is accepted."""
+        (referee, variant), cost = self._turns[self.state.turns], self._cost
+        if not (cost and cost.is_complete):
+            cost = self._analysed(math.inf)
+        if self._watch.should_stop():
+            return None
+
+        if cost.bytes > (memory := _MEMORY_SHARE * spare_bytes()):
+            sizes = f"about {describe_bytes(cost.bytes)}, and may take {describe_bytes(memory)}"
+            self._tell(f"going without Clarabel: its factorisation needs {sizes}")
+            self._end_turn(work)
+            return None
+
+        method = InteriorPoint(referee.presolved.form, referee.settings, cost, variant)
+        self._tell("handing over to Clarabel")
+        for proposal in method.run(self._watch):
+            outcome = referee.verdict(proposal, method)
+            if outcome.status.is_conclusive:
+                self._tell(f"Clarabel's answer ({method.report}) is accepted")
+                return replace(outcome, solver="clarabel")
+            if outcome.point and self.error_of(outcome.point) < self.error_of(self.best):
+                self.best = outcome.point
+
+        if not self._watch.should_stop():
+            self._tell(f"Clarabel's answer ({method.report}) is rejected")
+            self._end_turn(work)
+        return None
+
+    def take_remaining_turns(self) -> Outcome | None:
+        while self._has_turn() and not self._watch.should_stop():
+            if outcome := self.take_turn(0.0):
+                return outcome
+        return None
+
+    def error_of(self, point: Assessment | None) -> float:
+        """Returns the largest of its errors, in tolerances."""
+        referee = self._referee
+        return max(referee.judge.in_tolerances(point, referee.settings)) if point else math.inf
+
+    @cached_property
+    def _turns(self) -> list[_Turn]:
+        """Each solves problems on which the others fail."""
+        presolved = self._referee
+        original = replace(presolved, presolved=Presolved(presolved.judge.form))
+        first, second = original, presolved
+        works = [least_cost(each.presolved.form).work for each in (original, presolved)]
+        if works[0] > _WORTH_PRESOLVING * works[1]:
+            first, second = second, first
+
+        turns = [
+            _Turn(first, Variant()),
+            _Turn(presolved, Variant(in_natural_units=True)),  # for wide ranges
+            _Turn(first, Variant(is_regularised=False)),  # for nearly parallel rows
+        ]
+        return [*turns, _Turn(second, Variant())] if presolved.presolved.reductions else turns
+
+    def _has_turn(self) -> bool:
+        return self._referee.settings.fallback != "none" and self.state.turns < len(self._turns)
+
+    def _next_form(self) -> StandardForm:
+        return self._turns[self.state.turns].referee.presolved.form
+
+    def _end_turn(self, work: float) -> None:
+        self.state.turns += 1
+        self.state.last_turn_at, self._cost = work, None
+
+    def _analysed(self, most_work: float) -> Cost:
+        form = self._next_form()
+        try:
+            return analysed_cost(form, most_work, self._watch.poll)
+        except StoppedError:
+            return least_cost(form)

@@ -1,0 +1,58 @@
+"""From a method's proposal to an outcome: postsolve, judge and confirm."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pdcs.arrays import Floats
+from pdcs.method import Method, Proposal, ProposedPoint, ProposedRay
+from pdcs.presolve import Presolved
+from pdcs.settings.options import Settings
+from pdcs.status import Status
+from pdcs.verdict.balanced import Balanced
+from pdcs.verdict.certificates import Effort
+from pdcs.verdict.judge import Assessment, Judge
+from pdcs.verdict.outcome import Outcome
+from pdcs.verdict.ray_verdict import proof_against, proof_tolerance, ray_verdict
+
+
+@dataclass(frozen=True)
+class Referee:
+    judge: Judge  # of the original problem
+    presolved: Presolved  # the way from that to the problem that the method sees
+    settings: Settings
+    should_stop: Callable[[], bool]
+
+    def assess(self, x: Floats, y: Floats) -> Assessment:
+        """Returns what a point of the working problem is worth on the original."""
+        return self.judge.assess(*self.presolved.restore(x, y))
+
+    def verdict(self, proposal: Proposal, method: Method) -> Outcome:
+        """Returns the outcome, whose status is `continue` if the proposal is rejected."""
+        if isinstance(proposal, ProposedRay):
+            return self._of_ray(proposal) or Outcome(Status.CONTINUE)
+        return self._of_point(proposal, method)
+
+    def _of_point(self, proposal: ProposedPoint, method: Method) -> Outcome:
+        point = self.assess(proposal.x, proposal.y)
+        errors = self.judge.in_tolerances(point, self.settings)
+        if errors.gap <= 1 and max(errors.primal, errors.dual) <= proposal.confirmed_at > 0:
+            return Outcome(Status.OPTIMAL, point)
+
+        method.hear_rejection(errors)
+        return Outcome(Status.CONTINUE, point)
+
+    def _of_ray(self, ray: ProposedRay) -> Outcome | None:
+        """Polishes it on the working problem first, where presolve may have laid a cone bare."""
+        side, x, y, working = ray.side, ray.x, ray.y, self.presolved.form
+        tolerance = proof_tolerance(side, self.settings)
+        effort = Effort(tolerance, ray.polishing_steps, self.should_stop, ray.may_solve)
+
+        if self.presolved.reductions:
+            proof = proof_against(Balanced.of(working), side, x, y, effort)
+            if not proof.holds(tolerance):
+                return None
+            x, y = working.origin()
+            x, y = (x, proof.ray) if side == "primal" else (proof.ray, y)
+
+        x, y = self.presolved.restore(x, y, is_ray=True)
+        return ray_verdict(self.judge, side, x, y, self.settings, effort)

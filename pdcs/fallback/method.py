@@ -1,0 +1,78 @@
+"""One run of Clarabel, as proposals for the driver."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pdcs.fallback.cost import Cost
+from pdcs.method import Proposal, ProposedPoint, ProposedRay, Side
+from pdcs.problem.standard_form import StandardForm
+from pdcs.runtime.watch import Watch
+from pdcs.settings.options import Settings
+from pdcs.verdict.convergence import DEEP, OBJECTIVE_ALLOWANCE, ROUNDING
+from pdcs.verdict.errors import Triple
+
+_SMALL_WORK = 3e9  # a second or two; up to here a process would take long to start, by comparison
+_POLISHING_STEPS = 5000  # an interior point's ray has every entry, and is slow to come clean
+_LAST_FALL = 10.0  # of the errors, over which the objective must have stood still
+
+
+class Variant(NamedTuple):
+    in_natural_units: bool = False
+    is_regularised: bool = True  # as much as Clarabel's default has it
+
+
+class InteriorPoint:
+    def __init__(
+        self, form: StandardForm, settings: Settings, cost: Cost, variant: Variant
+    ) -> None:
+        self.report = ""  # how the run has ended, for the log
+        self._form = form
+        self._settings = settings
+        self._cost = cost
+        self._variant = variant
+
+    def run(self, watch: Watch) -> Iterator[Proposal]:
+        # These load Clarabel and multiprocessing, which would slow every start.
+        from pdcs.fallback.attempt import Failure, Request
+        from pdcs.fallback.workers import in_process, in_thread
+
+        tolerance = self._settings.relative_tolerance
+        request = Request(self._form, tolerance, *self._variant)
+        worker = in_thread if self._cost.work <= _SMALL_WORK else in_process
+        answer = worker(request, watch.should_stop)
+        if isinstance(answer, Failure):
+            self.report = answer.cause
+            return
+
+        self.report = answer.status
+        if answer.status.endswith("Infeasible"):
+            side: Side = "primal" if "Primal" in answer.status else "dual"
+            yield ProposedRay(side, answer.x, answer.y, _POLISHING_STEPS, may_solve=True)
+        else:
+            yield ProposedPoint(answer.x, answer.y, self._confirmed_at(answer.history))
+
+    def hear_rejection(self, errors: Triple) -> None:
+        self.report += f", at {max(errors):.3g} tolerances"
+        self.report += " but not converged" if max(errors) <= 1 else ""
+
+    def _confirmed_at(self, history: np.ndarray) -> float:
+        """The residuals must lie far under the tolerance, by Clarabel's measure or the judge's.
+
+        `history` has each iteration's objective, primal and dual residual, and gap.
+        """
+        tolerance = self._settings.relative_tolerance
+        if not self._settings.use_row_check:
+            return 1.0
+
+        objectives, errors = history[:, 0], history[:, 1:].max(axis=1)
+        allowance = OBJECTIVE_ALLOWANCE * tolerance * (1 + abs(objectives[-1]))
+        agrees = abs(objectives - objectives[-1]) <= allowance
+        earlier = np.flatnonzero(errors >= _LAST_FALL * errors[-1])
+        if errors[-1] > ROUNDING and not agrees[earlier[-1:]].all():
+            return 0.0
+
+        deep = max(DEEP, ROUNDING / tolerance)
+        least_residuals = history[agrees, 1:3].min(axis=0, initial=np.inf)
+        return 1.0 if least_residuals.max() <= deep * tolerance else min(deep, 1.0)
