@@ -1,10 +1,9 @@
 """Small text files as people save them, and logs that grow."""
 
-import codecs
 import csv
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,42 +11,34 @@ from pdcs.runtime.atomic import replacing
 from pdcs_cli.failures import BAD_DATA, Failure, reading
 
 
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
-
-
 def read_text(path: str | Path, most_bytes: int = -1) -> str:
-    """UTF-8, UTF-16 or Windows' Latin, with any line ends, and perhaps DOS's end mark."""
+    """Returns the file's text, in whatever encoding a model may have, with plain newlines."""
+    from pdcs_formats.decoding import decoded, narrowed, with_line_feeds  # brings in SciPy
+
     with reading(path), open(path, "rb") as file:
-        text = _decoded(file.read(most_bytes))
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        data = file.read(most_bytes)
+    try:
+        return decoded(with_line_feeds(b"".join(narrowed([data]))))
+    except UnicodeError:
+        raise Failure(BAD_DATA, f"{path}: the UTF-16 or UTF-32 text is damaged") from None
 
 
 def bad_line(path: str | Path, number: int, cause: object) -> Failure:
     return Failure(BAD_DATA, f"{path}, line {number}: {cause}")
 
 
-def parse_table(text: str, path: str | Path, columns: Iterable[str]) -> dict[int, dict[str, str]]:
-    """The rows, by line, of a table with commas, semicolons or tabs. It must have these columns."""
-    first_line = text.lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=first_line.count))
-    try:
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise bad_line(path, reader.line_num, error) from None
+def parse_table(
+    text: str, path: str | Path, columns: Collection[str], is_strict: bool = False
+) -> dict[int, dict[str, str]]:
+    """Returns the rows, by line, of a table that must have these columns.
 
-    rows = [(number, cells) for number, cells in lines if any(cells)]
-    heading = [cell.lower() for cell in rows[0][1]] if rows else []
-    if missing := [column for column in columns if column not in heading]:
-        raise bad_line(path, 1, f"the table has no column {missing[0]!r}")
-    return {number: dict(zip(heading, cells, strict=False)) for number, cells in rows[1:]}
+    Unless `is_strict`, cells beyond the header are dropped: a resumed log may have gained columns.
+    """
+    from pdcs_formats.errors import naming_file
+    from pdcs_formats.tables import find_header, table_rows
+
+    with naming_file(str(path)):
+        return dict(table_rows(text, find_header(text, columns), "file", is_strict))
 
 
 def csv_line(cells: Iterable[object]) -> str:

@@ -27,25 +27,32 @@ nb::ndarray<nb::numpy, T, nb::ndim<1>> take(std::vector<T>& vector) {
     return {owned->data(), {owned->size()}, owner};
 }
 
-// A name is UTF-8 if it can be, and otherwise Latin-1.
+// By the error handler that pdcs_formats/decoding.py registers.
+nb::object text_of(Word word) {
+    const auto size = static_cast<Py_ssize_t>(word.size());
+    PyObject* text = PyUnicode_DecodeUTF8(word.data(), size, "pdcs_windows_1252");
+    if (!text) throw nb::python_error();
+    return nb::steal(text);
+}
+
 nb::list decoded(const NameList& list) {
     nb::list names;
-    for (int32_t number = 0; number < list.size(); ++number) {
-        const Word name = list[number];
-        const auto size = static_cast<Py_ssize_t>(name.size());
-        PyObject* text = PyUnicode_DecodeUTF8(name.data(), size, nullptr);
-        if (!text) {
-            PyErr_Clear();
-            text = PyUnicode_DecodeLatin1(name.data(), size, nullptr);
-        }
-        if (!text) throw nb::python_error();
-        names.append(nb::steal(text));
-    }
+    for (int32_t number = 0; number < list.size(); ++number) names.append(text_of(list[number]));
     return names;
 }
 
+// A message quotes the file's bytes, which need not be UTF-8.
+void raise_scan_error(const std::exception_ptr& thrown, void* type) {
+    try {
+        std::rethrow_exception(thrown);
+    } catch (const ScanError& error) {
+        PyErr_SetObject(static_cast<PyObject*>(type), text_of(error.what()).ptr());
+    }
+}
+
 void bind_text(nb::module_& module) {
-    nb::exception<ScanError>(module, "ScanError", PyExc_ValueError);
+    const nb::exception<ScanError> scan_error(module, "ScanError", PyExc_ValueError);
+    nb::register_exception_translator(raise_scan_error, scan_error.ptr());  // the latest goes first
     module.def("finite_number", [](const nb::bytes& word) { return finite_number(view(word)); });
 
     nb::class_<Cursor>(module, "Cursor")

@@ -17,8 +17,12 @@ struct ScanError : std::runtime_error {
 // A word as it may stand in a message: short, and printable ASCII.
 inline std::string quoted(Word word) {
     constexpr size_t LONGEST = 60;
+    size_t length = LONGEST;
+    while (length < word.size() && length > LONGEST - 3 && (word[length] & 0xC0) == 0x80)
+        --length;  // not inside a character of UTF-8
+
     std::string text = "'";
-    for (const char c : word.substr(0, LONGEST)) text += c >= ' ' && c <= '~' ? c : '?';
+    for (const char c : word.substr(0, length)) text += c & 0x80 || (c >= ' ' && c <= '~') ? c : '?';
     return text + (word.size() > LONGEST ? "...'" : "'");
 }
 

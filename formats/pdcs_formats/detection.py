@@ -5,7 +5,8 @@ from itertools import islice
 
 from pdcs_formats.cbf.reader import KEYWORDS
 from pdcs_formats.conventions import SENSE_WORDS
-from pdcs_formats.errors import FormatError, decoded, shown
+from pdcs_formats.decoding import decoded
+from pdcs_formats.errors import FormatError, shown
 from pdcs_formats.lines import NO_BREAK_SPACE, Lines
 from pdcs_formats.source import Source
 from pdcs_formats.suffixes import split_name
@@ -19,13 +20,12 @@ _READ_FORMATS = "MPS, LP, CBF, SDPA, SeDuMi, MathOptFormat or HDF5"
 _AMPL = "write MPS instead: in AMPL `write mNAME;`, and in Pyomo or JuMP a name that ends in .mps"
 _MOSEK = "write CBF or MPS instead: `mosek FILE -x -out m.cbf`, or task.writedata('m.cbf')"
 _NUMPY = "pass the arrays to pdcs.Problem, or save them with h5py as docs/hdf5.md shows"
-_UNPACK = "unpack it, or use gzip, bzip2 or xz"
+_UNPACK = "unpack it, or use gzip, bzip2, xz or zstd"
 
 # What else a file may be, by a pattern that matches at its start.
 _OTHER_CONTENTS = {
     rb"\x93NUMPY|PK\x03\x04.{26}[^/]{1,100}?\.npy": f"NumPy's .npz or .npy; {_NUMPY}",
     rb"PK\x03\x04": f"a zip archive; {_UNPACK}",
-    rb"\x28\xb5\x2f\xfd": f"a Zstandard file; {_UNPACK}",
     rb"7z\xbc\xaf": f"a 7-Zip archive; {_UNPACK}",
     rb".{257}ustar *\0": "a tar archive; unpack it",
     rb"[gb]\d+( +\d+){2}": f"AMPL's .nl format, which pdcs does not read; {_AMPL}",

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from pdcs import ProblemError
 from pdcs.internal import describe_bytes, memory_limit
+from pdcs_formats.decoding import decoded
 
 MOST_INDICES = 2**31 - 2**24  # 32 bits, less room for the solver's padding
 BYTES_PER_COORDINATE = 120  # of a row or column, while a model is built and looked at
@@ -63,11 +64,3 @@ def shown(word: bytes | str) -> str:
     """A file's text, short and quoted, for a message."""
     text = decoded(word) if isinstance(word, bytes) else word
     return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
-
-
-def decoded(word: bytes) -> str:
-    """As UTF-8 if it can be, and otherwise as Latin-1."""
-    try:
-        return word.decode()
-    except UnicodeDecodeError:
-        return word.decode("latin-1")

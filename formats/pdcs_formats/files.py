@@ -67,7 +67,7 @@ def output_format(path: str | os.PathLike[str]) -> str:
         return str(name.format)
     raise OptionError(
         f"cannot write {path}: end the name in .h5, "
-        "or in .mps, .lp, .cbf or .mof.json and perhaps .gz, .bz2 or .xz"
+        "or in .mps, .lp, .cbf or .mof.json and perhaps .gz, .bz2, .xz or .zst"
     )
 
 

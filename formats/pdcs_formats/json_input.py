@@ -4,7 +4,8 @@ import json
 from typing import Any
 
 from pdcs.internal import describe_bytes, memory_limit
-from pdcs_formats.errors import FormatError, decoded, shown
+from pdcs_formats.decoding import decoded
+from pdcs_formats.errors import FormatError, shown
 from pdcs_formats.source import Source, require_short_gap
 
 # The memory that parsing needs: for each byte, as read, joined, decoded and kept, where a character

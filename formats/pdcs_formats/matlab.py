@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pdcs_formats.errors import FormatError, decoded, require_room
+from pdcs_formats.decoding import decoded
+from pdcs_formats.errors import FormatError, require_room
 from pdcs_formats.source import Source
 
 _HEADER_BYTES, _TAG_BYTES = 128, 8

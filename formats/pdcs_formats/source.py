@@ -1,35 +1,26 @@
-"""Bytes from a file, a pipe or standard input: decompressed, and as UTF-8 with plain newlines."""
+"""Bytes from a file, a pipe or standard input: decompressed, and in 8 bits with plain newlines."""
 
-import bz2
-import codecs
 import errno
-import gzip
-import lzma
 import os
 import shutil
 import stat
 import sys
 import tempfile
-import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any
+from functools import partial
+from typing import IO
+
+from xopen import xopen
 
 from pdcs.internal import describe_bytes, memory_limit
+from pdcs_formats.decoding import narrowed, with_line_feeds
 from pdcs_formats.errors import FormatError
 
 BLOCK_BYTES = 1 << 20  # stays in the cache, and makes the cost of a call negligible
 LONGEST_LINE = 1 << 28  # an LP objective of ten million terms on one line
 LONGEST_GAP = 1 << 24  # of nothing but blanks and comments
 _DEEPEST_COMPRESSION = 3  # a server may compress again what was compressed already
-_COMPRESSIONS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_DOS_END_OF_FILE = b"\x1a"
 
 
 class Source:
@@ -44,10 +35,12 @@ class Source:
 
         with ExitStack() as stack:
             file = sys.stdin.buffer if is_stdin else stack.enter_context(open(path, "rb"))
-            self._file: IO[bytes] = file
+            self._file: IO[bytes]
             if is_stdin or not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
                 self._file = stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(file, self._file, BLOCK_BYTES)
+            else:  # without its name, as xopen would believe the extension rather than the content
+                self._file = stack.enter_context(open(file.fileno(), "rb", closefd=False))
             self._stack = stack.pop_all()
 
     def __enter__(self) -> "Source":
@@ -58,14 +51,13 @@ class Source:
 
     def _stream(self) -> IO[bytes]:
         """The decompressed bytes, from their start."""
+        self._file.seek(0)
         stream = self._file
         for _ in range(_DEEPEST_COMPRESSION + 1):
-            stream.seek(0)
-            opener = _by_start(_COMPRESSIONS, stream.read(8))
-            stream.seek(0)
-            if opener is None:
+            inner = xopen(stream, "rb", threads=0)
+            if inner is stream:
                 return stream
-            stream = self._stack.enter_context(opener(stream, "rb"))
+            stream = self._stack.enter_context(inner)
         raise FormatError(f"the file is compressed more than {_DEEPEST_COMPRESSION} times over")
 
     def head(self, count: int) -> bytes:
@@ -88,17 +80,9 @@ class Source:
             return copy
 
     def text(self) -> Iterator[bytes]:
-        """The text in pieces of any shape. Other 8-bit encodings pass as they are."""
+        """The text in pieces of any shape, as bytes that `decoded` takes."""
         with _damage_refused():
-            stream = self._stream()
-            piece = stream.read(BLOCK_BYTES).removeprefix(codecs.BOM_UTF8)
-            encoding = _wide_encoding(piece)
-            decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-            while piece:
-                following = stream.read(BLOCK_BYTES)
-                piece = decoder.decode(piece, not following).encode() if decoder else piece
-                yield piece if following else piece.rstrip(_DOS_END_OF_FILE)
-                piece = following
+            yield from narrowed(iter(partial(self._stream().read, BLOCK_BYTES), b""))
 
     def blocks(self) -> Iterator[bytes]:
         """The text in blocks of whole lines, each ending in a line feed."""
@@ -106,7 +90,7 @@ class Source:
         for piece in self.text():
             # A last CR may be half of a CRLF.
             if cut := max(piece.rfind(b"\n"), piece.rfind(b"\r", 0, -1)) + 1:
-                yield _with_line_feeds(b"".join([*pending, memoryview(piece)[:cut]]))
+                yield with_line_feeds(b"".join([*pending, memoryview(piece)[:cut]]))
                 pending = []
             pending.append(piece[cut:])
             if len(pending) * BLOCK_BYTES > LONGEST_LINE:
@@ -114,7 +98,7 @@ class Source:
 
         self.unended_line = b"".join(pending)
         if self.unended_line:
-            yield _with_line_feeds(self.unended_line + b"\n")
+            yield with_line_feeds(self.unended_line + b"\n")
 
     def cut_notices(self, comment_marks: bytes) -> list[str]:
         """For a format with no mark at its end, once it is read: might the last number be cut?"""
@@ -139,22 +123,9 @@ def _damage_refused() -> Iterator[None]:
         raise FormatError("the compressed file is truncated") from None
     except UnicodeError:
         raise FormatError("the UTF-16 or UTF-32 text is damaged or truncated") from None
-    except (zlib.error, lzma.LZMAError, OSError) as error:
+    except (FormatError, MemoryError):
+        raise
+    except Exception as error:  # each of xopen's decompressors has its own kind
         if isinstance(error, OSError) and error.errno:  # the disk's fault, not the data's
             raise
         raise FormatError(f"the compressed file is damaged ({error})") from None
-
-
-def _by_start(table: Mapping[bytes, Any], start: bytes) -> Any:
-    return next((value for magic, value in table.items() if start.startswith(magic)), None)
-
-
-def _with_line_feeds(block: bytes) -> bytes:
-    return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
-
-
-def _wide_encoding(start: bytes) -> Any:
-    """Without a byte-order mark, UTF-16 shows in its NULs, as every format begins with ASCII."""
-    zeros = bytes(byte == 0 for byte in start[:8])
-    unmarked = {b"\0\1" * 4: "utf-16-le", b"\1\0" * 4: "utf-16-be"}
-    return _by_start(_BYTE_ORDER_MARKS, start) or unmarked.get(zeros)

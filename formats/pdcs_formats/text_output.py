@@ -1,33 +1,29 @@
 """Writing text files: whole or not at all, perhaps compressed, and many lines at a time."""
 
-import bz2
-import gzip
 import io
-import lzma
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+from xopen import xopen
 
 from pdcs.internal import replacing
 from pdcs_formats.suffixes import split_name
 
 _LINES_AT_ONCE = 1 << 16  # a few megabytes of Python objects
-_COMPRESSORS: dict[str, Any] = {
-    "": nullcontext,
-    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),  # the same bytes each time
-    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115
-}
+_LEVELS = {"gz": 6}  # that of gzip itself, where xopen's own gives larger files
 
 
 @contextmanager
 def text_file(path: Path) -> Iterator[IO[str]]:
     """A file, compressed as its name says, that replaces `path` when it is complete."""
+    compression = split_name(path.name).compression.removeprefix(".") or None
+    level = _LEVELS.get(compression or "")
     with (
         replacing(path) as draft,
         draft.open("wb") as file,
-        _COMPRESSORS[split_name(path.name).compression](file) as stream,
+        xopen(file, "wb", level, threads=0, format=compression) as stream,
         io.TextIOWrapper(stream, "utf-8", errors="backslashreplace", newline="") as text,
     ):
         yield text

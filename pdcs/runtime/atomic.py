@@ -2,6 +2,9 @@
 
 The text goes to a draft beside the file. Its writer holds a lock on it, which the system drops when
 the writer dies. So a draft that can be locked was left by a killed run, and may be removed.
+
+`tempfile` would make a draft that only its owner can read. `filelock` takes the file that it locks
+for its own, and removes it where the file system has no locks.
 """
 
 import errno

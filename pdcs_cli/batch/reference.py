@@ -7,9 +7,11 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from pdcs_cli.batch.tasks import Row
-from pdcs_cli.text_files import bad_line, parse_table, read_text
+from pdcs_cli.text_files import parse_table, read_text
+from pdcs_formats.errors import naming_file
 from pdcs_formats.spreadsheet import from_cell
 from pdcs_formats.suffixes import split_name
+from pdcs_formats.tables import cell_number
 
 _VERDICTS = {
     "optimal": "optimal",
@@ -18,6 +20,8 @@ _VERDICTS = {
     "unbounded": "unbounded",
     "dual_infeasible": "unbounded",
 }
+_UNKNOWN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf")  # as an objective
+
 # Residuals within the tolerance can leave the objective this many times further off.
 _TOLERANCES_ALLOWED = 100
 
@@ -46,15 +50,13 @@ class Reference:
         self._allowed_error = _TOLERANCES_ALLOWED * tolerance
         self._by_stem: dict[str, list[_Known]] = defaultdict(list)
 
-        rows = parse_table(read_text(path), path, ("file", "status", "objective"))
+        rows = parse_table(read_text(path), path, ("file", "status", "objective"), is_strict=True)
         for line, row in rows.items():
             file = PurePath(from_cell(row.get("file", "")).replace("\\", "/"))
             status = row.get("status", "")
-            text = row.get("objective") if verdict(status) == "optimal" else None
-            try:
-                objective = float(text or "nan")
-            except ValueError:
-                raise bad_line(path, line, f"the objective {text!r} is no number") from None
+            text = row.get("objective", "") if verdict(status) == "optimal" else ""
+            with naming_file(path):
+                objective = math.nan if text.lower() in _UNKNOWN else cell_number(text, line)
             self._by_stem[split_name(file.name).stem].append(_Known(file, status, objective))
 
     def _lookup(self, file: PurePath) -> _Known | None:

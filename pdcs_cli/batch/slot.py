@@ -1,4 +1,8 @@
-"""A place to solve one task at a time: the client of a fork server."""
+"""A place to solve one task at a time: the client of a fork server.
+
+The process pools of pebble and loky would not do. They are built on `multiprocessing`, which denies
+children to a daemon, and Dask's workers are daemons.
+"""
 
 import json
 import os
@@ -28,7 +32,6 @@ class Slot:
         self._server: Any = None
 
     def _start_server(self) -> subprocess.Popen[bytes]:
-        """By `subprocess`, as `multiprocessing` denies children to daemons like Dask's workers."""
         with signals.blocked():
             return subprocess.Popen(
                 [sys.executable, "-P", "-m", "pdcs_cli.batch.server"],

@@ -14,7 +14,7 @@ from pdcs_cli.options.flags import PATH, flags
 def convert(source: str, target: str, **run: str | None) -> None:
     """Write a problem in another format.
 
-    OUT ends in .h5, .mps, .lp, .cbf or .mof.json. All but the first may add .gz, .bz2 or .xz.
+    OUT ends in .h5, .mps, .lp, .cbf or .mof.json. All but the first may add .gz, .bz2, .xz or .zst.
 
     \b
     Example:

@@ -1,9 +1,11 @@
 """TOML files of options."""
 
-import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
+
+import tomli_w
 
 from pdcs.errors import OptionError
 from pdcs.settings.options import OPTIONS
@@ -31,13 +33,10 @@ def load_config(path: str) -> dict[str, Any]:
     return table
 
 
-def _escaped(character: str) -> str:
-    """In ASCII, so that the file reads back whatever the terminal's encoding."""
-    return json.dumps(character)[1:-1] if character.isascii() else f"\\U{ord(character):08x}"
-
-
-def _literal(value: object) -> str:
-    return f'"{"".join(map(_escaped, value))}"' if isinstance(value, str) else repr(value).lower()
+def _assignment(key: str, value: object) -> str:
+    """Returns the line in ASCII, so that the file reads back whatever the terminal's encoding."""
+    line = tomli_w.dumps({key: value}).removesuffix("\n")
+    return re.sub("[^ -~]", lambda found: f"\\U{ord(found[0]):08x}", line)
 
 
 def config_lines(values: Mapping[str, Any]) -> Iterator[str]:
@@ -50,4 +49,4 @@ def config_lines(values: Mapping[str, Any]) -> Iterator[str]:
             yield f"# One of: {', '.join(option.choices)}."
 
         key, value = "log_file" if name == "logfile_name" else name, values.get(name)
-        yield f"# {key} is not set" if value is None else f"{key} = {_literal(value)}"
+        yield f"# {key} is not set" if value is None else _assignment(key, value)

@@ -9,7 +9,8 @@ import h5py
 import numpy as np
 
 from pdcs.internal import Flags, Floats, Integers
-from pdcs_formats.errors import FormatError, decoded, require_room
+from pdcs_formats.decoding import decoded
+from pdcs_formats.errors import FormatError, require_room
 from pdcs_formats.source import Source
 
 # The registered numbers of the filters that people add to HDF5 most.

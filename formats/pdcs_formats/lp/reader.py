@@ -11,7 +11,8 @@ from pdcs.internal import Domain, Flags, Floats, Integers, starts_of
 from pdcs_formats import _scanner
 from pdcs_formats._scanner import LpDialect, LpSection
 from pdcs_formats.conventions import counted, set_bounds, with_infinities
-from pdcs_formats.errors import decoded, first_that_parses, shown
+from pdcs_formats.decoding import decoded
+from pdcs_formats.errors import first_that_parses, shown
 from pdcs_formats.lines import NO_BREAK_SPACE, Lines
 from pdcs_formats.model import Model
 from pdcs_formats.model_data import (

@@ -8,7 +8,8 @@ from pdcs.internal import ConeTable, Floats, Integers, Kind
 from pdcs_formats import _scanner
 from pdcs_formats._scanner import Section, finite_number
 from pdcs_formats.conventions import is_maximum
-from pdcs_formats.errors import FormatError, decoded, shown
+from pdcs_formats.decoding import decoded
+from pdcs_formats.errors import FormatError, shown
 from pdcs_formats.lines import Lines
 from pdcs_formats.model_data import Indicator, SosSet
 from pdcs_formats.source import Source

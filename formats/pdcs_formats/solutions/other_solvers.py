@@ -7,7 +7,8 @@ from xml.parsers import expat
 import numpy as np
 
 from pdcs_formats._scanner import finite_number
-from pdcs_formats.errors import FormatError, decoded, shown
+from pdcs_formats.decoding import decoded
+from pdcs_formats.errors import FormatError, shown
 from pdcs_formats.lines import NO_BREAK_SPACE, Lines, whole_number
 from pdcs_formats.model_data import ModelData
 from pdcs_formats.solutions.solution import Solution

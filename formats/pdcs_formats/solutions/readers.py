@@ -1,16 +1,16 @@
 """Reading a solution, known by its content: our four formats, and other solvers'."""
 
-import csv
-import io
 import os
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pdcs_formats import _scanner
+from pdcs_formats.decoding import WINDOWS_1252, decoded, with_line_feeds
 from pdcs_formats.detection import is_hdf5, refuse_other_contents
-from pdcs_formats.errors import FormatError, decoded, naming_file, shown
+from pdcs_formats.errors import FormatError, naming_file, shown
 from pdcs_formats.json_input import load_json
 from pdcs_formats.lines import Lines
 from pdcs_formats.model_data import ModelData
@@ -18,9 +18,11 @@ from pdcs_formats.solutions import cblib, other_solvers
 from pdcs_formats.solutions.solution import FORMAT_VERSION, NAMES, Solution
 from pdcs_formats.source import Source
 from pdcs_formats.spreadsheet import from_cell
+from pdcs_formats.tables import Header, cell_number, find_header, table_rows
 
 _VECTORS = ("x", "y", "extra_duals")  # all else follows from these
-_DELIMITERS = ",;\t|"
+_HEAD_BYTES = 4096  # holds what tells one format from another
+_COLUMNS = ("name", "value")  # by which a table is known
 
 
 def read_solution(path: str | os.PathLike[str], model: ModelData) -> Solution:
@@ -30,7 +32,19 @@ def read_solution(path: str | os.PathLike[str], model: ModelData) -> Solution:
         except _scanner.ScanError as error:
             raise FormatError(str(error)) from None
         _validate(solution)
-    return solution
+    return replace(
+        solution,
+        column_names=_respelled(solution.column_names, model.column_names),
+        row_names=_respelled(solution.row_names, model.row_names),
+    )
+
+
+def _respelled(names: list[str] | None, in_model: list[str] | None) -> list[str] | None:
+    """Returns the names as the model has them. Solutions of pdcs 0.2 have `œuf` as `\\x9cuf`."""
+    if not names or all(map(str.isascii, names)):
+        return names
+    known = set(in_model or [])
+    return [name if name in known else name.translate(WINDOWS_1252) for name in names]
 
 
 def _validate(solution: Solution) -> None:
@@ -54,7 +68,8 @@ def _require_version(version: Any) -> None:
 
 
 def _read_text(source: Source, model: ModelData) -> Solution:
-    start = next(source.text(), b"").lstrip()[:4096]
+    head = next(source.text(), b"")
+    start = head.lstrip()[:_HEAD_BYTES]
     if start.startswith(b"<") and b"<CPLEXSolution" in start:
         return other_solvers.read_cplex_xml(source, model)
     if start.startswith(b"{"):
@@ -67,7 +82,7 @@ def _read_text(source: Source, model: ModelData) -> Solution:
     refuse_other_contents(source)
     if re.match(rb"(c )?Problem: ", start):
         raise FormatError("this is GLPK's style of solution; write HiGHS's default style instead")
-    if header := next(filter(_is_csv_header, decoded(start).splitlines()[:10]), None):
+    if header := _csv_header(head[:_HEAD_BYTES]):
         return _read_csv(source, header)
 
     is_from_highs = start.startswith(b"Model status")
@@ -111,45 +126,28 @@ def _read_hdf5(source: Source) -> Solution:
         return Solution(summary={"status": data.text("status"), "objective": objective}, **parts)
 
 
-def _is_csv_header(line: str) -> bool:
-    return {"name", "value"} <= {
-        cell.strip().strip('"') for cell in re.split(f"[{_DELIMITERS}]", line.lower())
-    }
+def _csv_header(head: bytes) -> Header | None:
+    try:
+        return find_header(decoded(with_line_feeds(head)), _COLUMNS)
+    except FormatError:
+        return None
 
 
-def _read_csv(source: Source, header_line: str) -> Solution:
-    """A spreadsheet may put a title above the header, and write decimal commas."""
-    delimiter = max(_DELIMITERS, key=header_line.count)
-    reader = csv.reader(io.StringIO(decoded(b"".join(source.blocks()))), delimiter=delimiter)
+def _read_csv(source: Source, header: Header) -> Solution:
     names: dict[str, list[str]] = {"column": [], "row": [], "extra": []}
     values: dict[str, list[float]] = {kind: [] for kind in names}
-    try:
-        rows = (cells for each in reader if any(cells := [cell.strip() for cell in each]))
-        header = [
-            cell.lower()
-            for cell in next(cells for cells in rows if _is_csv_header(",".join(cells)))
-        ]
-        for cells in rows:
-            row = dict(zip(header, cells, strict=False))
-            if (kind := row.get("kind", "column").lower()) not in names or any(
-                cells[len(header) :]
-            ):
-                found = shown(delimiter.join(cells))
-                raise FormatError(
-                    f"expected a name, a value, a dual and column, row or extra, found {found}"
-                )
+    for line, row in table_rows(decoded(b"".join(source.blocks())), header, label="name"):
+        if (kind := row.get("kind", "column").lower()) not in names:
+            raise FormatError(f"expected column, row or extra, found {shown(kind)}", line=line)
 
-            number = row.get("value" if kind == "column" else "dual", "")
-            number = number.replace(",", ".") if delimiter == ";" and "." not in number else number
-            names[kind].append(from_cell(row.get("name", "")))
-            values[kind].append(_scanner.finite_number(number.encode()))
-    except (ValueError, csv.Error, StopIteration) as error:
-        raise FormatError(str(error) or "the header is malformed", line=reader.line_num) from None
+        number = row.get("value" if kind == "column" else "dual", "")
+        values[kind].append(cell_number(number, line))
+        names[kind].append(from_cell(row.get("name", "")))
 
     x, y, extra = map(np.array, values.values())
     return Solution(
         x=x,
-        y=y if "kind" in header else None,
+        y=y if "kind" in header.columns else None,
         extra_duals=extra,
         column_names=names["column"],
         row_names=names["row"],
