@@ -11,7 +11,7 @@ from pdcs_cli.failures import UNAVAILABLE, Failure
 _VARIABLES = (
     ("PMI_RANK", "PMI_SIZE"),
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-    ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),  # last, as mpiexec may itself be started by srun
 )
 _INSTALL = 'install it with pip install ".[mpi]", and pip install mpich if the machine has no MPI'
 
@@ -28,6 +28,12 @@ def warn_of_launcher() -> None:
     rank, size = _launched_as()
     if rank == 0 and size > 1:
         terminal.warn(f"each of {size} ranks solves the whole problem alone; --mpi shares it")
+
+
+def tell_how_to_stop() -> None:
+    """Open MPI kills its ranks half a second after Ctrl-C, which is too soon for a large solve."""
+    if "OMPI_COMM_WORLD_RANK" in os.environ:
+        terminal.tell("to stop with the best point, send mpiexec SIGUSR1: Ctrl-C kills the ranks")
 
 
 def _refuse(message: str) -> int:
@@ -53,7 +59,10 @@ def run_on_ranks(run: Callable[..., int]) -> int:
 
         if MPI.COMM_WORLD.size == 1 < _launched_as()[1]:
             vendor = MPI.get_vendor()[0]
-            return _refuse(f"the ranks are not connected: start them with the mpiexec of {vendor}")
+            advice = (
+                f"start them with the mpiexec of {vendor}, or with srun --mpi=pmix or --mpi=pmi2"
+            )
+            return _refuse(f"the ranks are not connected: {advice}")
 
         crew = Crew(MPI.COMM_WORLD, lambda: stop.exit_code)
         return crew.lead(lambda: run(crew=crew))

@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and a closed terminal."""
+"""Ctrl-C, a closed terminal, and the signals by which launchers and schedulers stop a run."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# Open MPI follows the first three with SIGKILL, and passes only the last two on as they are.
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
 
 
 class Aborted(BaseException):

@@ -80,6 +80,9 @@ def _levels(form: StandardForm, chains: Chains) -> Iterator[_Level]:
 
 def _summed(weights: Sparse, sides: Domain) -> Domain:
     rising, falling = weights.maximum(0), weights.minimum(0)
+    for part in (rising, falling):
+        part.eliminate_zeros()  # SciPy before 1.16 keeps them, and 0 times an infinite side is NaN
+
     lower = rising @ sides.lower + falling @ sides.upper
     return Domain(lower, rising @ sides.upper + falling @ sides.lower)
 

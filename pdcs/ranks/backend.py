@@ -48,6 +48,12 @@ def open_ranks(
         notice(f"using the CPU, as not every rank has a GPU: {error}")
         seats = crew.keep(Seat, crew, "cpu")
 
+    if settings.threads != 1 and (idle := max(crew.gather(Seat.idle_cores, seats))):
+        notice(
+            f"Open MPI has bound the ranks so that {idle} of a machine's cores cannot be used; "
+            "start them with mpiexec --bind-to none"
+        )
+
     def make_backend(form: StandardForm, plan: Plan, poll: Poll) -> Backend:
         blocks = form if isinstance(form, FormInBlocks) else from_whole(crew, form, settings)
         detail(f"the ranks form a grid of {blocks.grid}")

@@ -122,10 +122,14 @@ class Crew:
             raise _AgreedError(failure or next(filter(None, failures)))
 
     def any(self, flag: bool) -> bool:
-        flags = np.array([flag])
         self.agree()
-        wait(self.world.Iallreduce(self.mpi.IN_PLACE, flags, self.mpi.LOR))
-        return bool(flags[0])
+        return bool(self.largest(flag))
+
+    def largest(self, number: int) -> int:
+        """Returns the largest of the ranks' numbers. Only for use where all have just agreed."""
+        numbers = np.array([number], np.int64)
+        wait(self.world.Iallreduce(self.mpi.IN_PLACE, numbers, self.mpi.MAX))
+        return int(numbers[0])
 
     def split(self, colour: int) -> Any:
         """The communicator of the ranks that give the same colour."""

@@ -20,6 +20,11 @@ from pdcs.sharing import Combination, Group, Sharing
 
 T = TypeVar("T")
 
+# From these sizes on, Open MPI spreads an all-reduce over all links, but only if it is not in
+# place. In place it takes a binomial tree, which moves the whole array log(ranks) times.
+_SPREAD_RANKS = 4
+_SPREAD_BYTES = 1 << 16
+
 
 def connected_sides(
     block: StandardForm, place: tuple[int, int], group_of: Callable[[int], Group]
@@ -39,6 +44,7 @@ class MpiGroup:
         self._communicator = crew.split(colour)
         self.rank: int = self._communicator.rank
         self.size: int = self._communicator.size
+        self._spare = np.empty(0, np.uint8)  # for a copy of the longest array so far
 
     def combined(self, values: Any, how: Combination) -> Any:
         if self.size == 1:  # as are then all groups of its kind
@@ -72,8 +78,19 @@ class MpiGroup:
         mpi, communicator = self._crew.mpi, self._communicator
         if how == "first":
             wait(communicator.Ibcast(array))
-        else:
-            wait(communicator.Iallreduce(mpi.IN_PLACE, array, mpi.SUM if how == "sum" else mpi.MAX))
+            return
+
+        is_spread = self.size >= _SPREAD_RANKS and array.nbytes >= _SPREAD_BYTES
+        source = self._copy_of(array) if is_spread else mpi.IN_PLACE
+        wait(communicator.Iallreduce(source, array, mpi.SUM if how == "sum" else mpi.MAX))
+
+    def _copy_of(self, array: Any) -> Any:
+        """Returns a copy that lasts until the next, so that an iteration allocates nothing."""
+        if len(self._spare) < array.nbytes:
+            self._spare = np.empty(array.nbytes, np.uint8)
+        copy = np.ndarray(array.shape, array.dtype, self._spare)
+        copy[...] = array
+        return copy
 
 
 def load_nccl() -> Any:

@@ -3,11 +3,10 @@
 import os
 import resource
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 from pdcs.errors import ProblemError
 from pdcs.problem.standard_form import StandardForm
+from pdcs.runtime import cgroups
 from pdcs.settings.plan import Plan
 
 _LONGEST_VECTOR = 2**31 - 2**24  # which leaves room for the layout's padding
@@ -24,11 +23,10 @@ def describe_bytes(count: float) -> str:
 
 
 def memory_limit() -> int:
-    """The least of the machine's memory, the container's limit and the process's own."""
+    """Returns the least of the machine's memory, a container's or job's, and the process's."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    with suppress(OSError, ValueError):  # no container, or one whose limit is "max"
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    limits += cgroups.memory_limits()
     return min(limit for limit in limits if limit > 0)
 
 

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from pdcs_cli.launcher import warn_of_launcher
+from pdcs_cli.launcher import tell_how_to_stop, warn_of_launcher
 from pdcs_cli.options.choices import choose
 from pdcs_cli.options.flags import PATH, SectionedCommand, solver_flags
 
@@ -32,6 +32,8 @@ def solve(crew: Any, /, file: str, mpi: bool, **given: Any) -> int:
     choices = choose(given)
     if not mpi:
         warn_of_launcher()
+    elif choices.settings.verbose:
+        tell_how_to_stop()
     from pdcs_cli.run.single import solve_file
 
     return solve_file(file, choices, crew if mpi else None)

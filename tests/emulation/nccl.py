@@ -2,7 +2,9 @@
 
 import ctypes
 import itertools
+import os
 import sys
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -35,7 +37,7 @@ class NcclCommunicator:
 
         world, self._card = MPI.COMM_WORLD, machine.thread.card
         root, tag = map(int, commId.split())
-        own = rank, world.rank, self._card
+        own = rank, world.rank, _bus_id(self._card)
         if world.rank == root:
             members = sorted([own, *(world.recv(tag=tag) for _ in range(ndev - 1))])
             for _, other, _ in members[1:]:
@@ -48,6 +50,7 @@ class NcclCommunicator:
         if ranks != tuple(range(ndev)) or len(set(cards)) < ndev:
             raise NcclError("NCCL_ERROR_INVALID_USAGE: invalid usage")
         self._ranks = world.Create_group(world.group.Incl(in_world))
+        self._graphs, self._latest_graph = 0, None  # of those that hold an exchange of ours
 
     def allReduce(self, sendbuf, recvbuf, count, datatype, op, stream):
         operation = {NCCL_SUM: MPI.SUM, NCCL_MAX: MPI.MAX}[op]
@@ -70,12 +73,31 @@ class NcclCommunicator:
             raise Misuse("an exchange that is not ordered with the kernels")
 
         if current.captured is None:
-            wait(start())
-        else:
-            machine.counts["captured exchange"] += 1
-            current.captured.append(lambda: wait(start()))
+            self._exchange(start, graph=0)
+            return
+
+        machine.counts["captured exchange"] += 1
+        self._graphs += current.captured is not self._latest_graph
+        self._latest_graph = current.captured
+        current.captured.append(partial(self._exchange, start, self._graphs))
+
+    def _exchange(self, start, graph):
+        """NCCL's guide: all ranks launch it directly, or all from graphs of the same capture."""
+        graphs = np.empty(self._ranks.size, np.int64)
+        wait(self._ranks.Iallgather(np.array([graph], np.int64), graphs))
+        if (graphs != graph).any():
+            print(f"the ranks launch one exchange from the graphs {graphs}", file=sys.stderr)
+            raise Misuse("a capture that is not uniform")
+        wait(start())
+
+
+def _bus_id(device):
+    """As in CUDA, CUDA_VISIBLE_DEVICES says which of the machine's cards an index stands for."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return f"0000:{int(visible.split(',')[device]) if visible else device:02x}:00.0"
 
 
 def install(**traits):
     sys.modules["cupy.cuda.nccl"] = sys.modules[__name__]
+    stand_in.MODULES["cupy"].cuda.runtime.deviceGetPCIBusId = _bus_id
     return stand_in.install(**traits)

@@ -14,7 +14,10 @@ import numpy as np
 import pytest
 
 TESTS = Path(__file__).parents[1]
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+MPIEXEC = os.environ.get("PDCS_MPIEXEC") or shutil.which(
+    "mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+)
+IS_OPEN_MPI = bool(MPIEXEC) and Path(MPIEXEC).with_name("ompi_info").exists()
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="mpi4py or mpiexec is absent"
 )
@@ -43,6 +46,7 @@ class Job:
     must_screen: bool = False  # however small it is
     instead: object = None  # a function of a file's form, to call in place of the solve
     slice_length: int = 50  # so that even short vectors take several
+    on_each_rank: object = None  # a function of the rank, which patches it for this job
 
 
 def as_file(problem, path):
@@ -110,6 +114,8 @@ def _be_a_rank(folder, *flags):
         patch("pdcs.remote._SLICE", job.slice_length).start()
         if job.failing_rank == world.rank:
             no_room.start()
+        if job.on_each_rank:
+            job.on_each_rank(world.rank)
         if job.must_screen:
             patch("pdcs.algorithm.screening._ROUND_TRIPS", 0).start()
             building = patch.object(working_set, "build_part", wraps=working_set.build_part).start()

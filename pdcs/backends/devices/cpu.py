@@ -1,11 +1,9 @@
 """The CPU device: a program runs in one parallel region, without the GIL."""
 
-import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +13,7 @@ from pdcs.arrays import Floats
 from pdcs.backends.devices.arguments import launch_words, struct_of
 from pdcs.backends.devices.launch import SLICE, Launch, Stages, Tuning
 from pdcs.errors import OptionError
+from pdcs.runtime import cgroups
 
 _WORK_PER_THREAD = 9_000  # with less, barriers and shared cache lines cost more than it gives
 _CACHE_LINE = 64
@@ -54,17 +53,12 @@ def chosen_instruction_set() -> str:
 
 
 def usable_cores() -> int:
-    """Under this process's affinity, OMP_NUM_THREADS and its container's quota."""
+    """Under this process's affinity, OMP_NUM_THREADS and the quota of its container or job."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     if (asked := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
         cores = min(cores, int(asked) or cores)
-
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores, math.ceil(int(quota) / int(period))))
-    except (OSError, ValueError):
-        return cores
+    return min([cores, *cgroups.core_limits()])
 
 
 def thread_count(requested: int, work: int) -> int:

@@ -1,13 +1,15 @@
 """Solves on real ranks. Starting them is slow, so each launch takes many problems."""
 
 import shutil
+import sys
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from support import hardware
 from support.cones import EVERY_CONE, packed
 from support.problems import LINEAR, infeasible, unbounded, with_solution
-from support.ranks import Job, as_file, needs_mpi, solve_on_ranks
+from support.ranks import Job, as_file, launch, needs_mpi, solve_on_ranks
 
 import pdcs
 from pdcs import Cone, Problem
@@ -235,7 +237,30 @@ def test_a_checkpoint_passes_between_one_process_and_ranks_that_read_slices(on_r
     assert_right("linear", result)
 
 
-@pytest.mark.skipif(not shutil.which("c++"), reason="the stand-in for CuPy needs a compiler")
+LONG_SUMS = """
+import numpy as np
+from mpi4py.MPI import COMM_WORLD as world
+from pdcs.ranks.crew import Crew
+from pdcs.ranks.groups import MpiGroup
+
+group = MpiGroup(Crew(world), 0)
+for values in (np.arange(20_000.0), np.arange(18_000).reshape(2, -1), np.arange(30_001.0)):
+    assert (group.combined((1 + world.rank) * values, "sum") == 10 * values).all()
+    assert (group.combined((1 + world.rank) * values, "max") == 4 * values).all()
+"""
+
+
+def test_four_ranks_combine_long_arrays():
+    done = launch("-n", 4, sys.executable, "-c", LONG_SUMS)
+    assert done.returncode == 0, done.stderr
+
+
+needs_compiler = pytest.mark.skipif(
+    not shutil.which("c++"), reason="the stand-in for CuPy needs a compiler"
+)
+
+
+@needs_compiler
 def test_cards_exchange_through_nccl_inside_their_graphs(tmp_path):
     jobs = {
         name: Job(PROBLEMS[name], grid, {"device": "cuda", "tol": 1e-4})
@@ -247,3 +272,41 @@ def test_cards_exchange_through_nccl_inside_their_graphs(tmp_path):
         for rank, (result, opened_cards, counts) in enumerate(of_ranks):
             assert_right(name, result, 1e-4)
             assert opened_cards == {rank} and counts["captured exchange"] > 0
+
+
+@needs_compiler
+def test_ranks_capture_alike_though_their_blocks_and_cards_differ(tmp_path):
+    """The stand-in for NCCL ends the run at an exchange that only some ranks have captured."""
+    on_cards = {"device": "cuda", "tol": 1e-4}
+    data, largest = largest_eigenvalue(14)  # one rank gets the block, and so calls cuSOLVER
+    jobs = {
+        "one block": Job(Problem(**data), "1x2", on_cards | {"presolve": False}),
+        "graph sizes": Job(PROBLEMS["cones"], "2x1", on_cards, on_each_rank=hardware.small_graphs),
+        "failure": Job(
+            PROBLEMS["linear"], "1x2", on_cards, on_each_rank=hardware.one_cannot_capture
+        ),
+    }
+    results = solve_on_ranks(2, jobs, tmp_path, "stand-in")
+
+    assert results["one block"][0][0].objective == pytest.approx(largest, rel=1e-3)
+    assert_right("cones", results["graph sizes"][0][0], 1e-4)
+    assert_right("linear", results["failure"][0][0], 1e-4)
+
+
+@needs_compiler
+def test_ranks_that_see_one_card_each_take_it_unless_it_is_the_same(tmp_path):
+    jobs = {
+        (shown.__name__, device): Job(
+            PROBLEMS["one row"], options={"device": device}, on_each_rank=shown
+        )
+        for shown in (hardware.the_same_card, hardware.a_card_each)
+        for device in ("auto", "cuda")
+    }
+    results = solve_on_ranks(2, jobs, tmp_path, "stand-in")
+    outcomes = {name: of_ranks[0][0] for name, of_ranks in results.items()}
+
+    refusal = outcomes.pop(("the_same_card", "cuda"))
+    assert isinstance(refusal, pdcs.DeviceUnavailableError) and "would share" in str(refusal)
+    assert [result.device for result in outcomes.values()] == ["cpu", "cuda:0", "cuda:0"]
+    for result in outcomes.values():
+        assert_right("one row", result)

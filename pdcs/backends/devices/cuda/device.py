@@ -50,6 +50,10 @@ class _Program:
     calls_library: bool = False  # CuPy refuses cuSOLVER during capture
     has_run: bool = False  # one that runs only once would not repay its graph
     graphs: dict[int, Any] = field(default_factory=dict)  # by their repeats
+    nodes: int = 0  # of one repeat in a graph
+
+    # NCCL requires all ranks to capture an exchange alike, so each decides by the largest of them.
+    largest: Callable[[int], int] = int
 
     def call(self, repeats: int) -> None:
         for call in self.calls * repeats:
@@ -59,7 +63,14 @@ class _Program:
 class CudaDevice:
     tuning = TUNING
 
-    def __init__(self, index: int, notice: Callable[[str], None], needed_bytes: int = 0) -> None:
+    def __init__(
+        self,
+        index: int,
+        notice: Callable[[str], None],
+        needed_bytes: int = 0,
+        largest_of_ranks: Callable[[int], int] = int,
+    ) -> None:
+        self._largest_of_ranks = largest_of_ranks
         self._card = open_card(index)
         self._cupy = self._card.cupy
         self._kernels = self._card.kernels()
@@ -143,6 +154,7 @@ class CudaDevice:
         for launch in (launch for stage in nonempty(stages) for launch in stage):
             if launch.kernel == EXCHANGE:
                 program.calls.append(launch.arguments["call"])
+                program.largest = self._largest_of_ranks
                 continue
             if launch.kernel != LIBRARY_KERNEL:
                 self._add_kernel(program, launch)
@@ -189,8 +201,12 @@ class CudaDevice:
             self._launch(program, 1)
 
     def _launch(self, program: _Program, repeats: int) -> None:
+        if not program.has_run:
+            program.nodes = program.largest(len(program.calls))
+            program.calls_library = bool(program.largest(program.calls_library))
+
         while repeats and program.calls:
-            together = min(repeats, max(_MOST_NODES // len(program.calls), 1))
+            together = min(repeats, max(_MOST_NODES // program.nodes, 1))
             if (graph := self._graph(program, together)) is None:
                 program.call(together)
             else:
@@ -200,11 +216,13 @@ class CudaDevice:
 
     def _graph(self, program: _Program, repeats: int) -> Any:
         """None if the kernels must be launched one by one."""
-        is_wanted = self._captures and program.has_run and not program.calls_library
+        is_wanted = program.has_run and not program.calls_library
         if is_wanted and repeats not in program.graphs:
             if len(program.graphs) >= _MOST_GRAPHS:
                 del program.graphs[next(iter(program.graphs))]
-            program.graphs[repeats] = self._capture(program, repeats)
+            is_unable = program.largest(not self._captures)
+            graph = None if is_unable else self._capture(program, repeats)
+            program.graphs[repeats] = None if program.largest(graph is None) else graph
         return program.graphs.get(repeats)
 
     def _capture(self, program: _Program, repeats: int) -> Any:
