@@ -43,6 +43,7 @@ class Solution:
     column_names: list[str] | None = None
     row_names: list[str] | None = None
     omits_zeros: bool = False  # whether a column that is not named is zero
+    model_path: str | None = None  # of the file that was solved; only JSON holds it
 
     @staticmethod
     def of(result: Result, translation: Translation, read_seconds: float) -> "Solution":
@@ -82,6 +83,7 @@ def _summary(result: Result, model: ModelData, read_seconds: float) -> dict[str,
         "device": result.device,
         "solver": result.solver,
         "relaxed": bool(model.relaxations()),
+        "warnings": result.warnings,
         "settings": result.settings.as_dict(),
         "version": __version__,
     }
