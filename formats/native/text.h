@@ -14,7 +14,7 @@ struct ScanError : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
-// A word as it may stand in a message: short, and printable ASCII.
+// A word as it may stand in a message: short, and without ASCII's control characters.
 inline std::string quoted(Word word) {
     constexpr size_t LONGEST = 60;
     size_t length = LONGEST;
@@ -22,7 +22,8 @@ inline std::string quoted(Word word) {
         --length;  // not inside a character of UTF-8
 
     std::string text = "'";
-    for (const char c : word.substr(0, length)) text += c & 0x80 || (c >= ' ' && c <= '~') ? c : '?';
+    for (const char c : word.substr(0, length))
+        text += (c & 0x80) || (c >= ' ' && c <= '~') ? c : '?';
     return text + (word.size() > LONGEST ? "...'" : "'");
 }
 

@@ -79,10 +79,17 @@ class Source:
             copy.seek(0)
             return copy
 
+    def pieces(self) -> Iterator[bytes]:
+        """The decompressed bytes, in pieces of one size but for the last."""
+        with _damage_refused():
+            yield from iter(partial(self._stream().read, BLOCK_BYTES), b"")
+
     def text(self) -> Iterator[bytes]:
         """The text in pieces of any shape, as bytes that `decoded` takes."""
-        with _damage_refused():
-            yield from narrowed(iter(partial(self._stream().read, BLOCK_BYTES), b""))
+        try:
+            yield from narrowed(self.pieces())
+        except UnicodeError:
+            raise FormatError("the UTF-16 or UTF-32 text is damaged or truncated") from None
 
     def blocks(self) -> Iterator[bytes]:
         """The text in blocks of whole lines, each ending in a line feed."""
@@ -121,8 +128,6 @@ def _damage_refused() -> Iterator[None]:
         yield
     except EOFError:
         raise FormatError("the compressed file is truncated") from None
-    except UnicodeError:
-        raise FormatError("the UTF-16 or UTF-32 text is damaged or truncated") from None
     except (FormatError, MemoryError):
         raise
     except Exception as error:  # each of xopen's decompressors has its own kind

@@ -38,11 +38,11 @@ _HOW_TO_REPLACE = "Name another --output-dir, or add --overwrite"
 
 
 def _lock(folder: Path, stack: ExitStack) -> None:
-    try:
-        stack.enter_context(FileLock(folder / _LOCK, timeout=0))
+    try:  # a soft lock would outlast a killed batch, and keep it from resuming
+        stack.enter_context(FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False))
     except Timeout:
         raise Failure(CANNOT_WRITE, f"another batch is writing to {folder}") from None
-    except (NotImplementedError, OSError):  # some network file systems have no locks
+    except OSError:  # some network file systems have no locks
         return
     stack.callback((folder / _LOCK).unlink, missing_ok=True)
 

@@ -21,7 +21,6 @@ from pdcs.status import Status
 from pdcs_cli import signals
 from pdcs_cli.display.audience import Audience
 from pdcs_cli.display.description import cone_counts, cone_phrases
-from pdcs_cli.failures import require_package
 from pdcs_cli.run import overwriting
 from pdcs_cli.run.earlier_outputs import ITERATION_LOG, TEXT_LOG
 from pdcs_cli.run.inputs import read_translated, read_warm_start, require_distinct
@@ -140,8 +139,6 @@ def run_job(job: Job, audience: Audience) -> Finished:
     if not crew:  # whose ranks each open their own
         begin_opening(device, job.first_card)  # kernels compile while the file is read
     _require_outputs(job)
-    if job.settings.fallback != "none":
-        require_package("clarabel", "clarabel")
 
     started = time.perf_counter()
     standard = read_translated(job.file, job.run, job.settings, crew)

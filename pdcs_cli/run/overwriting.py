@@ -4,21 +4,23 @@ It replaces only an earlier output of its own kind, and anything else refuses th
 solution that the new one does not supersede is set aside under another name.
 """
 
-import filecmp
 import os
 import re
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
+from itertools import count, zip_longest
 from pathlib import Path
 
 from pdcs.errors import OptionError
 from pdcs_cli.run.earlier_outputs import OutputKind, earlier_solution, has_contents, is_of_kind
 from pdcs_formats import FormatError, Model, write
+from pdcs_formats.source import Source
+from pdcs_formats.suffixes import COMPRESSIONS
 
 # An old file's number goes before this, so that its name still says what it is.
-_ENDING = re.compile(r"(\.solution|\.iterations)?(\.\w+(\.gz|\.bz2|\.xz)?)?$")
+_COMPRESSION = "|".join(map(re.escape, COMPRESSIONS))
+_ENDING = re.compile(rf"(\.solution|\.iterations)?(\.\w+({_COMPRESSION})?)?$")
 
 
 def refusal(path: Path, cause: str) -> OptionError:
@@ -69,6 +71,13 @@ def set_aside(solution: Path, cause: str, warn: Callable[[str], None], *logs: Pa
         warn(f"{solution} {cause}, so it is kept as {names[0]}; --overwrite would replace it")
 
 
+def _have_same_bytes(one: Path, other: Path) -> bool:
+    """Compares them decompressed, as two compressors seldom pack the same text alike."""
+    with suppress(FormatError), Source(one) as first, Source(other) as second:
+        return all(a == b for a, b in zip_longest(first.pieces(), second.pieces()))
+    return False
+
+
 def write_problem(model: Model, path: Path, may_overwrite: bool) -> list[str]:
     """As `pdcs_formats.write`, but a file that is there already must come out the same."""
     if may_overwrite or not has_contents(path):
@@ -83,6 +92,6 @@ def write_problem(model: Model, path: Path, may_overwrite: bool) -> list[str]:
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(path)) from None
 
-        if not filecmp.cmp(trial, path, shallow=False):
+        if not _have_same_bytes(trial, path):
             raise refusal(path, "exists, with other contents")
     return losses

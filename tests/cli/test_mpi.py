@@ -15,7 +15,7 @@ import pytest
 from support.models import solvable_model
 from support.places import PDCS, ROOT, SAMPLE_ANSWERS, SAMPLES, assert_answer, table, wait_for
 from support.problems import slow_program
-from support.ranks import ENVIRONMENT, MPIEXEC, launch, needs_mpi
+from support.ranks import ENVIRONMENT, IS_OPEN_MPI, MPIEXEC, launch, needs_mpi
 
 import pdcs_formats
 from pdcs_cli.main import run
@@ -104,13 +104,13 @@ def test_a_wrong_flag_is_told_once(tmp_path):
 
 
 FAILING_IN_AN_EXCHANGE = """
-import itertools, os
+import itertools
 from pdcs.ranks import groups
 from pdcs_cli.main import main
 
 def exchange(self, array, how, real=groups.MpiGroup._call, calls=itertools.count()):
     call = real(self, array, how)
-    return lambda: 1 / 0 if os.environ["PMI_RANK"] == "1" and next(calls) == 99 else call()
+    return lambda: 1 / 0 if self._crew.rank == 1 and next(calls) == 99 else call()
 
 groups.MpiGroup._call = exchange
 main()
@@ -144,7 +144,8 @@ def endless_run(folder, *words):
 
 
 @pytest.mark.parametrize(
-    ("target", "number"), [("mpiexec", signal.SIGINT), ("rank 1", signal.SIGTERM)]
+    ("target", "number"),
+    [("mpiexec", signal.SIGUSR1 if IS_OPEN_MPI else signal.SIGINT), ("rank 1", signal.SIGTERM)],
 )
 def test_a_signal_to_any_of_them_writes_the_best_point(tmp_path, target, number):
     with endless_run(tmp_path) as (launcher, ranks):
@@ -200,9 +201,27 @@ def in_one_process(before, *words, **variables):
 WITHOUT_MPI = "sys.modules['mpi4py'] = None"  # so that importing it fails
 
 
-def test_a_launcher_without_the_flag_gets_a_warning_and_no_mpi():
-    done = in_one_process(WITHOUT_MPI, PMI_RANK="0", PMI_SIZE="4")
+UNDER_SRUN = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}  # all that it sets without PMI
+
+
+@pytest.mark.parametrize("variables", [{"PMI_RANK": "0", "PMI_SIZE": "4"}, UNDER_SRUN])
+def test_a_launcher_without_the_flag_gets_a_warning_and_no_mpi(variables):
+    done = in_one_process(WITHOUT_MPI, **variables)
     assert done.returncode == 0 and "each of 4 ranks solves the whole problem" in done.stderr
+
+
+def test_tasks_that_srun_has_not_connected_do_not_solve_alone():
+    done = in_one_process("pass", "--mpi", **UNDER_SRUN)
+    assert (done.returncode, done.stdout) == (69, "") and "srun --mpi=pmix" in done.stderr
+
+
+@pytest.mark.skipif(not IS_OPEN_MPI, reason="only Open MPI binds its ranks unasked")
+@pytest.mark.skipif(psutil.cpu_count(logical=False) < 2, reason="one core leaves none idle")
+@pytest.mark.parametrize(("binding", "warns"), [("core", True), ("none", False)])
+def test_a_binding_that_leaves_cores_idle_gets_a_warning(binding, warns):
+    words = "solve", SAMPLES / "diet.mps", "--no-output", "--mpi"
+    done = launch("-n", 1, "--bind-to", binding, *PDCS, *words)
+    assert done.returncode == 0 and ("--bind-to none" in done.stderr) == warns
 
 
 def test_the_flag_without_mpi4py_says_what_to_install():
@@ -238,6 +257,7 @@ def two_machines():
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.skipif(IS_OPEN_MPI, reason="its launcher does not reach into the namespaces")
 def test_ranks_on_two_machines_talk_over_tcp(two_machines, tmp_path):
     over_tcp = (
         "env MPIR_CVAR_NOLOCAL=1 MPIR_CVAR_CH4_NETMOD=ucx UCX_TLS=tcp,self UCX_NET_DEVICES=cable"

@@ -1,5 +1,6 @@
 """No output destroys what cannot be made again at once, unless --overwrite is given."""
 
+import gzip
 import json
 import os
 import shutil
@@ -178,6 +179,13 @@ def test_the_same_command_runs_again(command, cli, monkeypatch):
     names = sorted(os.listdir())
     assert cli(*command.split()).code == expected
     assert sorted(os.listdir()) == names
+
+
+def test_the_same_text_from_another_compressor_is_no_loss(cli):
+    cli("convert", "m1.lp", "c.mps")
+    Path("c.mps.gz").write_bytes(gzip.compress(Path("c.mps").read_bytes(), 1))
+    assert cli("convert", "m1.lp", "c.mps.gz").code == 0
+    assert_refused(cli, "convert", "m2.lp", "c.mps.gz")
 
 
 def test_an_empty_file_is_no_loss(cli):

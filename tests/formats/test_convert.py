@@ -14,7 +14,7 @@ from pdcs_formats import read, write
 MPS_CONES = EVERY_CONE[:5]
 
 
-@pytest.mark.parametrize("suffix", ["h5", "mof.json", "mof.json.xz"])
+@pytest.mark.parametrize("suffix", ["h5", "mof.json", "mof.json.xz", "mof.json.zst"])
 @pytest.mark.parametrize("seed", range(6))
 def test_exact_round_trip(seed, suffix, tmp_path):
     model = model_with_everything(seed) if seed else solvable_model(seed)[0]

@@ -308,4 +308,5 @@ def test_as_pyomo_writes_it(cli):
 def test_the_example_in_the_docs(lp):
     """The unconstrained maximum, at (1.5, 1), meets every row."""
     text = re.search(r"    Maximize\n.*?End", (ROOT / "docs" / "formats.md").read_text(), re.DOTALL)
-    assert pdcs.solve(lp(text[0]).to_problem()).objective == pytest.approx(4.25, rel=1e-4)
+    problem = lp(text[0]).to_problem(relax=True)
+    assert pdcs.solve(problem).objective == pytest.approx(4.25, rel=1e-4)

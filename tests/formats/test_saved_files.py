@@ -7,18 +7,26 @@ import os
 import random
 import re
 import subprocess
+import sys
 import threading
 
 import pytest
 from support.models import contents
 from support.places import PDCS, ROOT, SAMPLE_ANSWERS, SAMPLES
 
-from pdcs_formats import read
+from pdcs_formats import FormatError, read
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 SAVINGS = {
     "gzip": gzip.compress,
     "bzip2": bz2.compress,
     "xz": lzma.compress,
+    "zstandard": zstd.compress,
+    "gzip twice": lambda data: gzip.compress(gzip.compress(data)),
     "byte-order mark": lambda data: b"\xef\xbb\xbf" + data,
     "utf-16": lambda data: data.decode().encode("utf-16"),
     "utf-16 without a mark": lambda data: data.decode().encode("utf-16-be"),
@@ -41,6 +49,20 @@ SAVINGS = {
 def test_same_model(name, saving, tmp_path):
     (path := tmp_path / "my modèle.TXT").write_bytes(SAVINGS[saving]((SAMPLES / name).read_bytes()))
     assert contents(read(path)) == contents(read(SAMPLES / name))
+
+
+@pytest.mark.parametrize("saving", ["gzip", "bzip2", "xz", "zstandard"])
+def test_compression_is_known_by_content_and_its_damage_is_named(saving, tmp_path):
+    text, path = (SAMPLES / "diet.mps").read_bytes(), tmp_path / "diet.mps.gz"
+    packed = SAVINGS[saving](text)
+    for data in (text, packed):
+        path.write_bytes(data)
+        assert contents(read(path)) == contents(read(SAMPLES / "diet.mps"))
+
+    for data in (packed[:-20], packed[:12] + bytes(40) + packed[52:]):
+        path.write_bytes(data)
+        with pytest.raises(FormatError, match=r"the compressed file is (truncated|damaged)"):
+            read(path)
 
 
 @pytest.mark.parametrize("name", ["diet.mps", "transport.h5"])
@@ -78,10 +100,11 @@ def test_standard_input_and_named_pipes(name, tmp_path):
 )
 def test_what_is_no_model(data, cause, cli, tmp_path):
     (tmp_path / "t.mps").write_bytes(data)
-    (tmp_path / "t.solution.json").write_text("earlier")
+    earlier = (ROOT / "tests/stored/0.2.0/diet.solution.json").read_text()
+    (tmp_path / "t.solution.json").write_text(earlier)
     ran = cli("solve", "t.mps")
     assert (ran.code, ran.out) == (65, "") and cause in ran.err and "t.mps" in ran.err
-    assert (tmp_path / "t.solution.json").read_text() == "earlier"
+    assert (tmp_path / "t.solution.json").read_text() == earlier
 
 
 def test_a_format_that_is_known_by_its_name(cli, tmp_path):

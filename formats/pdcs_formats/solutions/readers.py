@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -40,11 +41,17 @@ def read_solution(path: str | os.PathLike[str], model: ModelData) -> Solution:
 
 
 def _respelled(names: list[str] | None, in_model: list[str] | None) -> list[str] | None:
-    """Returns the names as the model has them. Solutions of pdcs 0.2 have `œuf` as `\\x9cuf`."""
-    if not names or all(map(str.isascii, names)):
+    """Returns the names, each spelled as in the model if that has it in another spelling."""
+    if not (names and in_model) or all(map(str.isascii, names)):
         return names
-    known = set(in_model or [])
-    return [name if name in known else name.translate(WINDOWS_1252) for name in names]
+    known = set(in_model)
+    by_spelling = {_one_spelling(name): name for name in in_model}
+    return [name if name in known else by_spelling.get(_one_spelling(name), name) for name in names]
+
+
+def _one_spelling(name: str) -> str:
+    """macOS may save `é` as two characters, and a reader of Latin-1 has `œ` as a control code."""
+    return unicodedata.normalize("NFC", name.translate(WINDOWS_1252))
 
 
 def _validate(solution: Solution) -> None:
