@@ -81,7 +81,9 @@ def test_a_closed_terminal_saves_the_point_and_the_checkpoint(command):
     def take_the_terminal():
         os.login_tty(os.dup(0))
 
-    flags = (*ENDLESS, "--output-dir", ".", "--checkpoint", "state", "-v", "--print-freq", 1)
+    flags = (*ENDLESS, "--output-dir", ".", "--checkpoint", "state", "-v")
+    if command == "solve":  # so that it writes to the terminal after that has closed
+        flags += ("--print-freq", 1)
     process, screen = start_in_terminal(
         command, slow_program(Path("m.mps")), *flags, preexec_fn=take_the_terminal
     )
@@ -156,10 +158,9 @@ def test_the_next_run_removes_dead_drafts_and_leaves_live_ones(command, cli):
 
 
 @pytest.mark.parametrize("name", ["s.json", "s.h5"])
-def test_a_full_disk_leaves_earlier_files_whole(name):
-    earlier = {name: "solution", "diet.iterations.csv": "log"}
-    for file, text in earlier.items():
-        Path(file).write_text(text)
+def test_a_full_disk_leaves_earlier_files_whole(name, cli):
+    assert cli("solve", DIET, "-o", name, "--tol", 1e-2).code == 0
+    earlier = {path.name: path.read_bytes() for path in Path().iterdir()}
 
     no_room = ["bash", "-c", 'ulimit -f 0; exec "$@"', "-"]
     process = start("solve", DIET, "-o", name, "--json", prefix=no_room)
@@ -168,7 +169,7 @@ def test_a_full_disk_leaves_earlier_files_whole(name):
     assert (process.returncode, json.loads(result)["status"]) == (74, "optimal")
     assert f"cannot write {name}" in errors
     assert "Traceback" not in errors
-    assert {path.name: path.read_text() for path in Path().iterdir()} == earlier
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == earlier
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is full")

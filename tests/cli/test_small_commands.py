@@ -48,7 +48,7 @@ def test_generated_lasso_is_a_lasso(cli):
 )
 def test_generated_problems_are_seeded_and_solvable(sizes, shape, cli):
     def text(seed):
-        cli("generate", *sizes, "--seed", seed, "-o", "m.mps")
+        cli("generate", *sizes, "--seed", seed, "-o", "m.mps", "--overwrite")
         return Path("m.mps").read_text()
 
     assert text(1) == text(1) != text(2)

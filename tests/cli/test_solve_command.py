@@ -165,14 +165,19 @@ def test_the_first_line_has_the_version_device_and_tolerance(cli):
 
 
 @pytest.mark.parametrize(
-    ("flags", "advice"),
-    [(["--max-iter", 1], "raise --max-iter"), (["--time-limit", 0], "Raise --time-limit")],
+    ("flags", "advice", "is_saved"),
+    [
+        (["--max-iter", 1], "raise --max-iter", True),
+        (["--time-limit", 0], "Raise --time-limit", False),  # as the set-up is cut short
+    ],
 )
-def test_a_limit_says_how_to_go_on(flags, advice, cli):
+def test_a_limit_says_how_to_go_on(flags, advice, is_saved, cli):
     said = cli("solve", DIET, *flags).out
     assert advice in said
     assert "--warm-start diet.solution.json" in said
-    assert "--checkpoint 'a b'" in cli("solve", DIET, *flags, "--checkpoint", "a b").out
+
+    said = cli("solve", DIET, *flags, "--checkpoint", "a b").out
+    assert ("--checkpoint 'a b'" in said) == Path("a b").exists() == is_saved
 
 
 @pytest.mark.parametrize("name", ["diet.mps", "overbooked.mps", "arbitrage.mps"])
