@@ -41,6 +41,7 @@ class Source:
                 shutil.copyfileobj(file, self._file, BLOCK_BYTES)
             else:  # without its name, as xopen would believe the extension rather than the content
                 self._file = stack.enter_context(open(file.fileno(), "rb", closefd=False))
+            self._decompressors = stack.enter_context(ExitStack())
             self._stack = stack.pop_all()
 
     def __enter__(self) -> "Source":
@@ -50,14 +51,15 @@ class Source:
         self._stack.close()
 
     def _stream(self) -> IO[bytes]:
-        """The decompressed bytes, from their start."""
+        """The decompressed bytes, from their start. This ends any earlier reading."""
+        self._decompressors.close()  # each holds up to a few megabytes
         self._file.seek(0)
         stream = self._file
         for _ in range(_DEEPEST_COMPRESSION + 1):
             inner = xopen(stream, "rb", threads=0)
             if inner is stream:
                 return stream
-            stream = self._stack.enter_context(inner)
+            stream = self._decompressors.enter_context(inner)
         raise FormatError(f"the file is compressed more than {_DEEPEST_COMPRESSION} times over")
 
     def head(self, count: int) -> bytes:

@@ -53,18 +53,19 @@ def table_rows(
     """
     lines = islice(io.StringIO(text), header.line, None)
     reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+    width = len(header.columns)
     try:
         for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            if is_strict and any(cells[len(header.columns) :]):
+            if not any(cells := list(map(str.strip, cells))):
+                continue
+            if is_strict and len(cells) > width and any(cells[width:]):
                 found = shown(header.delimiter.join(cells))
                 raise csv.Error(f"the row {found} has more cells than the header")
 
             row = dict(zip(header.columns, cells, strict=False))
             if header.delimiter == ";":
                 row |= _with_decimal_points(row, label)
-            if any(cells):
-                yield header.line + reader.line_num, row
+            yield header.line + reader.line_num, row
     except csv.Error as error:
         raise FormatError(str(error), line=header.line + reader.line_num) from None
 

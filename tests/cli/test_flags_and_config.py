@@ -102,6 +102,7 @@ def test_a_bad_config_is_refused_though_a_later_one_is_good(cli):
         ("doctor", "--overwrite"),
         ("batch m.lp --output-dir out", "--print-freq 5"),
         ("solve m.lp -q", "--print-freq 5"),
+        ("solve m.lp --no-output", "--overwrite"),
         ("solve m.lp --no-output", "--output-dir out"),
         ("solve m.lp -o s.json --iteration-log log.csv", "--output-dir out"),
         ("solve m.lp --abs-tol 1e-3 --rel-tol 1e-3", "--tol 1e-8"),

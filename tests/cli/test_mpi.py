@@ -22,8 +22,9 @@ from pdcs_cli.main import run
 
 pytestmark = needs_mpi
 
-# Each rank's exit code goes to a file, as mpiexec shows only a blend of them.
-NOTING_CODES = ["sh", "-c", '"$@"; code=$?; echo $code >> codes; exit $code', "sh"]
+# Each rank's exit code goes to a file, and not to mpiexec. That shows only a blend of them, and
+# Open MPI's kills the other ranks at the first that is not 0.
+NOTING_CODES = ["sh", "-c", '"$@"; echo $? >> codes', "sh"]
 
 
 def solve_on(ranks, *words, folder):
