@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,6 @@ from pdcs.status import Status
 from pdcs_cli import signals
 from pdcs_cli.display.audience import Audience
 from pdcs_cli.display.description import cone_counts, cone_phrases
-from pdcs_cli.failures import require_package
 from pdcs_cli.run import overwriting
 from pdcs_cli.run.earlier_outputs import ITERATION_LOG, TEXT_LOG
 from pdcs_cli.run.inputs import read_translated, read_warm_start, require_distinct
@@ -140,8 +138,6 @@ def run_job(job: Job, audience: Audience) -> Finished:
     if not crew:  # whose ranks each open their own
         begin_opening(device, job.first_card)  # kernels compile while the file is read
     _require_outputs(job)
-    if job.settings.fallback != "none":
-        require_package("clarabel", "clarabel")
 
     started = time.perf_counter()
     standard = read_translated(job.file, job.run, job.settings, crew)
@@ -165,7 +161,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
     with closing(reporter), signals.deferred(second_aborts=not job.is_in_batch) as stop:
         for line in _heading(job.file, standard, settings, read_seconds):
             reporter.heading(line)
-        for notice in chain(*standard.warnings, notices):
+        for notice in [*problem._warnings, *notices]:
             reporter.warn(notice)
 
         def should_stop() -> bool:
@@ -179,8 +175,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
         presolves = settings.presolve and not isinstance(problem._form, Remote)
         in_force = replace(result.settings, device=job.settings.device, presolve=presolves)
         result = replace(result, settings=in_force, warnings=result.warnings + notices)
-        if result.stall:
-            result = replace(result, stall=result.stall._named(standard.label))
+        result = result._named(standard.label)
         reporter.end(result)
 
         solution = Solution.of(result, standard, read_seconds)
