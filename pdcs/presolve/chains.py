@@ -5,6 +5,7 @@ the next row. Any other entries are small, like those that a time step multiplie
 """
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -78,10 +79,14 @@ def _in_chains(
 
     # Inside a chain, a column has k rows. One with more than two chains' worth is a hub.
     counts = np.bincount(columns.ravel())[columns]
-    chosen = chosen[(counts <= 2 * width).all(axis=1) & (counts >= width).any(axis=1)]
-    if len(chosen) < _SHORTEST:
+    fewest, most = (reduce(extreme, counts.T) for extreme in (np.minimum, np.maximum))
+    is_candidate = (width <= most) & (most <= 2 * width)
+
+    # Only the rows near a chain's ends have a column with fewer.
+    if np.count_nonzero(is_candidate & (fewest >= width)) < _SHORTEST - 2 * (width - 1):
         return chosen[:0], chosen[:0]
 
+    chosen = chosen[is_candidate]
     poll()
     graph = _neighbours(entries[chosen], width)
     poll()
