@@ -28,6 +28,15 @@ def extreme_magnitudes(
     of_column: Floats,
     /,
 ) -> None: ...
+def product(
+    starts: Integers,
+    columns: Integers,
+    values: Floats,
+    vector: Floats,
+    transposed: bool,
+    sums: Floats,
+    /,
+) -> None: ...
 def term_sizes(
     starts: Integers,
     columns: Integers,
@@ -40,6 +49,7 @@ def term_sizes(
 def count_columns(
     starts: Integers, columns: Integers, values: Floats, counts: Integers, /
 ) -> None: ...
+def release_pages(array: Floats, /) -> None: ...
 def narrowest_size(values: Floats, /) -> int: ...
 def transpose(
     starts: Integers,

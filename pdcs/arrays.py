@@ -105,6 +105,13 @@ def extreme_magnitudes(matrix: Sparse, how: str) -> tuple[Floats, Floats]:
     return of_row, of_column
 
 
+def product(matrix: Sparse, vector: Floats, transposed: bool = False, /) -> Floats:
+    """A x, or A'y. Unlike SciPy's it prefetches, which saves a third on a huge matrix."""
+    sums, vector = np.zeros(matrix.shape[transposed]), np.ascontiguousarray(vector, float)
+    _native.product(matrix.indptr, matrix.indices, matrix.data, vector, transposed, sums)
+    return sums
+
+
 def term_sizes(matrix: Sparse, vector: Floats, transposed: bool = False, /) -> Floats:
     """|A| |x|, or |A|' |y|"""
     sizes, vector = np.zeros(matrix.shape[transposed]), np.ascontiguousarray(vector)

@@ -86,11 +86,14 @@ class Termination(Part):
             self._remember(candidate)
 
         if self._counts.steps >= _PAUSE * self.state.judged_at and self._is_confirmed():
+            self._engine.drop_candidates()
             yield self._proposal(self._engine.best, Triple(*self.state.best), 1.0)
+            self._engine.form_candidates()  # as it was rejected
 
     def best(self) -> ProposedPoint:
         """Returns the best point so far, which may just have been confirmed."""
         is_confirmed = not self._confirmation or self._is_confirmed()
+        self._engine.drop_candidates()
         return ProposedPoint(*self._engine.unload(self._engine.best), float(is_confirmed))
 
     def correct(self, errors: Triple) -> None:

@@ -261,6 +261,9 @@ class Backend(Protocol):
     def form_candidates(self, at_check: bool = True) -> list[Point]:
         """The iterate and the mean, inside their sets."""
 
+    def drop_candidates(self) -> None:
+        """Lends their memory to the host, for a verdict. They are void until formed again."""
+
     def check(self, remembered: int | None = None) -> Check:
         """Forms the candidates and probes them.
 

@@ -83,6 +83,7 @@ PDCS_FN Span span_of_slice(const Sliced& a, Index slice, Index lane) {
     return {start + lane, shared_end, run_end, a.slice_starts[slice + 1], SLICE};
 }
 
+// Where in its slice the pack at this position begins.
 PDCS_FN Index first_lane(Index position) { return WIDTH == SLICE ? 0 : position & (SLICE - 1); }
 
 template <class Fold, class Value, class Column>
@@ -104,7 +105,10 @@ PDCS_FN Pack fold_span(const Entries& a, const Value* values, const Column* colu
 
     PDCS_UNROLL_LITTLE
     for (; k < span.end; k += span.stride) {
-        if (a.is_streamed) prefetch(values + k, ENTRIES_AHEAD), prefetch(columns + k, ENTRIES_AHEAD);
+        if (a.is_streamed) {
+            prefetch(values + k, ENTRIES_AHEAD);
+            prefetch(columns + k, ENTRIES_AHEAD);
+        }
         folded = Fold::with(folded, load(values + k), gather(input, columns + k));
     }
     return folded;

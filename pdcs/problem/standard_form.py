@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdcs.arrays import Flags, Floats, Sparse, finite_or_zero, term_sizes
+from pdcs.arrays import Flags, Floats, Sparse, finite_or_zero, product, term_sizes
 from pdcs.cones.family import Family
 from pdcs.cones.table import ConeTable
 from pdcs.sharing import Sharing
@@ -117,17 +117,14 @@ class StandardForm:
         return np.zeros(len(self.columns)), np.zeros(len(self.rows))
 
     def activity(self, x: Floats) -> Floats:
-        product: Floats = self.G @ x
-        return self.rows.sharing.summed(product)
+        return self.rows.sharing.summed(product(self.G, x))
 
     def dual_product(self, y: Floats) -> Floats:
-        product: Floats = self.G.T @ y
-        return self.columns.sharing.summed(product)
+        return self.columns.sharing.summed(product(self.G, y, True))
 
     def curvature(self, x: Floats) -> Floats:
         assert self.Q is not None
-        product: Floats = self.Q @ x
-        return self.columns.sharing.summed(product)
+        return self.columns.sharing.summed(product(self.Q, x))
 
     def gradient(self, x: Floats) -> Floats:
         return self.c if self.Q is None else self.c + self.curvature(x)

@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -139,9 +138,11 @@ def _double(bits: int) -> float:
     return float(np.int64(bits).view(np.float64))
 
 
-def _leading(sizes: Floats, count: int) -> Iterator[int]:
-    """The places of the few largest, without the time of a sort."""
-    rest = sizes.copy()
-    for _ in range(min(count, len(rest))):
-        yield (place := int(rest.argmax()))
-        rest[place] = -np.inf
+def _leading(sizes: Floats, count: int) -> list[int]:
+    """The places of the few largest, without the time of a sort or the memory of a copy."""
+    taken: dict[int, float] = {}
+    for _ in range(min(count, len(sizes))):
+        place = int(sizes.argmax())
+        taken[place], sizes[place] = sizes[place], -np.inf
+    sizes[list(taken)] = list(taken.values())
+    return list(taken)

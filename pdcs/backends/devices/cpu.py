@@ -17,6 +17,7 @@ from pdcs.runtime import cgroups
 
 _WORK_PER_THREAD = 9_000  # with less, barriers and shared cache lines cost more than it gives
 _CACHE_LINE = 64
+_WORTH_RELEASING = 1 << 24  # bytes; less does not show in the peak, and new pages take time
 
 # For Anderson's history, which on millions of coordinates costs more time than it saves. Fixed, as
 # a figure that followed the machine's load would make results differ from run to run.
@@ -118,6 +119,10 @@ class CpuDevice:
 
     def assign(self, array: Floats, values: Floats) -> None:
         array[:] = values
+
+    def discard(self, array: Floats) -> None:
+        if array.nbytes > _WORTH_RELEASING:
+            _native.release_pages(array)
 
     def scalars(self, length: int) -> tuple[Floats, Floats]:
         shared = self.zeros(length)

@@ -76,6 +76,9 @@ class Device(Protocol):
 
     def assign(self, array: DeviceArray, values: Floats) -> None: ...
 
+    def discard(self, array: DeviceArray) -> None:
+        """Its numbers are no longer needed, so its memory may serve the host until its next use."""
+
     def address(self, array: DeviceArray) -> int: ...
 
     def scalars(self, length: int) -> tuple[Floats, DeviceArray]:

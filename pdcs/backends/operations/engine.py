@@ -138,7 +138,7 @@ class Engine:
 
     def fingerprint(self) -> bytes:
         scales = self.device.download(self.scale.first.z).tobytes()
-        return b"".join(layout.positions.tobytes() for layout in self._upload.layouts) + scales
+        return b"".join(layout.origins.tobytes() for layout in self._upload.layouts) + scales
 
     def lasting_arrays(self) -> dict[str, Any]:
         self._end_steps()
@@ -211,6 +211,11 @@ class Engine:
         points = self._candidates()
         self._programs.run(self._form_candidates, points, at_check and self._plan.fuses_steps)
         return list(points)
+
+    def drop_candidates(self) -> None:
+        iterates = self.iterates
+        for array in (iterates.last.images.z, iterates.mean.all, iterates.trial.all):
+            self.device.discard(array)
 
     def _form_candidates(self, points: tuple[Point, ...], has_hat: bool) -> Stages:
         """A fused step leaves its zhat, which is inside the sets, as is a mean of such points."""

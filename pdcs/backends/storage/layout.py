@@ -81,16 +81,19 @@ class Layout:
                 self._add_wide(Kind(cones.kinds[cone]), np.array([cone]), lengths)
                 self.spanning.append(self.wide.pop())
 
+        # The coordinate at each position, and -1 in the gaps.
+        self.origins = np.full(self.length, -1, np.int32)
+        self.origins[self.positions] = np.arange(len(lengths), dtype=np.int32)
+        if not len(cones):
+            del self.positions  # which only cones go on using
+
     @cached_property
-    def origins(self) -> Integers:
-        """The coordinate at each position, and -1 in the gaps."""
-        origins = np.full(self.length, -1, np.int32)
-        origins[self.positions] = np.arange(len(self.positions), dtype=np.int32)
-        return origins
+    def positions(self) -> Integers:
+        """Of each coordinate."""
+        return np.argsort(self.origins)[np.count_nonzero(self.origins < 0) :]
 
     def spread(self, values: Floats | Integers, gap: float = 0.0) -> Floats:
-        vector = np.full(self.length, gap)
-        vector[self.positions] = values
+        vector: Floats = np.append(values, gap)[self.origins]
         return vector
 
     def _choose_wide(self) -> Flags:

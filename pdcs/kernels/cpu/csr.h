@@ -46,27 +46,30 @@ void extreme_magnitudes(const Csr<Offset>& matrix, double* of_row, double* of_co
     }
 }
 
-// |A| |x|
-template <class Offset>
-void row_term_sizes(const Csr<Offset>& matrix, const double* x, double* sizes) {
+template <bool SIZES>
+double term(double value, double input) { return SIZES ? std::fabs(value * input) : value * input; }
+
+// A x, or |A| |x|
+template <bool SIZES, class Offset>
+void sum_by_row(const Csr<Offset>& matrix, const double* x, double* sums) {
     for (int64_t row = 0; row < matrix.rows; ++row) {
         double sum = 0;
         for (Offset k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
             __builtin_prefetch(x + matrix.column_ahead(k));
-            sum += std::fabs(matrix.values[k] * x[matrix.columns[k]]);
+            sum += term<SIZES>(matrix.values[k], x[matrix.columns[k]]);
         }
-        sizes[row] = sum;
+        sums[row] = sum;
     }
 }
 
-// |A|' |y|. The sizes start at zero.
-template <class Offset>
-void column_term_sizes(const Csr<Offset>& matrix, const double* y, double* sizes) {
+// A'y, or |A|' |y|. The sums start at zero.
+template <bool SIZES, class Offset>
+void sum_by_column(const Csr<Offset>& matrix, const double* y, double* sums) {
     for (int64_t row = 0; row < matrix.rows; ++row) {
         const double multiplier = y[row];
         for (Offset k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
-            __builtin_prefetch(sizes + matrix.column_ahead(k));
-            sizes[matrix.columns[k]] += std::fabs(matrix.values[k] * multiplier);
+            __builtin_prefetch(sums + matrix.column_ahead(k));
+            sums[matrix.columns[k]] += term<SIZES>(matrix.values[k], multiplier);
         }
     }
 }

@@ -1,5 +1,8 @@
 // The Python module pdcs._native.
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include "binding.h"
 #include "csr.h"
 #include "driver.h"
@@ -9,7 +12,6 @@
 using namespace pdcs_host;
 
 namespace {
-
 
 nb::dict addresses_of(const KernelEntry* entry) {
     nb::dict addresses;
@@ -41,6 +43,14 @@ uintptr_t capsule_address(nb::capsule capsule) {
     return reinterpret_cast<uintptr_t>(capsule.data());
 }
 
+// Gives the array's whole pages back to the system. Each number then stays as it is, or becomes 0.
+void release_pages(Out<double> array) {
+    const uintptr_t page = sysconf(_SC_PAGESIZE), start = reinterpret_cast<uintptr_t>(array.data());
+    const uintptr_t begin = (start + page - 1) / page * page;
+    const uintptr_t end = (start + array.nbytes()) / page * page;
+    if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_DONTNEED);
+}
+
 int narrowest(In<double> values) {
     return narrowest_size(values.data(), static_cast<int64_t>(values.size()));
 }
@@ -65,10 +75,11 @@ struct OverCsr {
         pass(csr(starts, columns, values), of_row.data(), of_column.data());
     }
 
+    template <bool SIZES>
     static void terms(In<Offset> starts, In<Offset> columns, In<double> values, In<double> vector,
-                      bool transposed, Out<double> sizes) {
-        const auto pass = transposed ? column_term_sizes<Offset> : row_term_sizes<Offset>;
-        pass(csr(starts, columns, values), vector.data(), sizes.data());
+                      bool transposed, Out<double> sums) {
+        const auto pass = transposed ? sum_by_column<SIZES, Offset> : sum_by_row<SIZES, Offset>;
+        pass(csr(starts, columns, values), vector.data(), sums.data());
     }
 
     static void transpose(In<Offset> starts, In<Offset> columns, In<double> values,
@@ -83,7 +94,8 @@ struct OverCsr {
     static void define_in(nb::module_& module) {
         define_exact(module, "count_columns", count);
         define_exact(module, "extreme_magnitudes", extremes);
-        define_exact(module, "term_sizes", terms);
+        define_exact(module, "term_sizes", terms<true>);
+        define_exact(module, "product", terms<false>);
         define_exact(module, "transpose", transpose);
     }
 };
@@ -105,6 +117,7 @@ NB_MODULE(_native, module) {
     module.def("fill_words", fill_words);
     module.def("capsule_address", capsule_address);
     define_exact(module, "run_program", run);
+    define_exact(module, "release_pages", release_pages);
     define_exact(module, "narrowest_size", narrowest);
     OverCsr<int32_t>::define_in(module);
     OverCsr<int64_t>::define_in(module);

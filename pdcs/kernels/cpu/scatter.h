@@ -1,8 +1,8 @@
 // Products with the transpose of a sliced matrix that has far more rows than columns.
 //
-// Each row adds its terms to the short result, which stays in the cache while the long input is read
-// in order. So that no two threads add to one number, the rows are cut into a fixed number of parts,
-// each with a result of its own, and product.h joins those. Only a CPU gains by it.
+// Each row adds its terms to the short result, which stays in the cache while the long input is
+// read in order. So that no two threads add to one number, the rows are cut into a fixed number of
+// parts, each with a result of its own, and product.h joins those. Only a CPU gains by it.
 #pragma once
 #include "../slicing.h"
 
@@ -27,7 +27,7 @@ struct Scattering {
     const Value* values;
     const Column* columns;
     double* result;
-    Index last;  // the place of the last pack of entries
+    Index size;  // of the entries
 
     PDCS_FN Pack terms(Index k, Pack input) const {
         prefetch(values + k, ENTRIES_AHEAD);
@@ -51,7 +51,7 @@ struct Scattering {
 
     PDCS_FN void add_scattered(Index k, Pack input) const {
         prefetch(columns + k, ENTRIES_AHEAD);
-        if (sizeof(Column) > 2 && k + RESULTS_AHEAD <= last)
+        if (sizeof(Column) > 2 && k + RESULTS_AHEAD + WIDTH <= size)  // a narrow result is near
             for (int lane = 0; lane < WIDTH; ++lane)
                 prefetch(result, columns[k + RESULTS_AHEAD + lane]);
 
@@ -89,8 +89,9 @@ void scatter_part(const ScatterRows& a, const Value* values, const Column* colum
     double* result = a.parts + part * product.part_length;
     for (Index i = 0; i < product.part_length; ++i) result[i] = 0;
 
-    const Index count = a.segments ? matrix.segment_starts[a.segments] : matrix.slice_starts[a.slices];
-    const Scattering<Fold, Value, Column> to = {matrix.entries, values, columns, result, count - WIDTH};
+    const Index size =
+        a.segments ? matrix.segment_starts[a.segments] : matrix.slice_starts[a.slices];
+    const Scattering<Fold, Value, Column> to = {matrix.entries, values, columns, result, size};
 
     const Index end = first_slice(a, part + 1) * SLICE;
     for (Index row = first_slice(a, part) * SLICE; row < end; row += WIDTH) {

@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+import sys
 import time
 import weakref
 
@@ -15,6 +16,7 @@ from pdcs.algorithm import rescaling
 from pdcs.algorithm.rescaling import RULE
 from pdcs.algorithm.state import Counts
 from pdcs.algorithm.step_size import SAFETY, spectral_norm
+from pdcs.backends.devices import cpu
 from pdcs.backends.devices.cpu import CpuDevice
 from pdcs.backends.operations.engine import Engine
 from pdcs.backends.operations.history import affordable_memory
@@ -121,6 +123,17 @@ def test_the_accelerated_point_cancels_the_latest_moves():
     shares = np.linalg.solve(moves @ moves.T, np.ones(4))
     expected = shares / shares.sum() @ points[-4:]
     assert whole(engine, check.accelerated.point) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+def test_dropped_candidates_come_back_as_they_were(monkeypatch):
+    monkeypatch.setattr(cpu, "_WORTH_RELEASING", 0)
+    engine = engine_of(random_problem(600, 900, 0.01))
+    take_steps(engine)
+    before = [point.all.copy() for point in engine.form_candidates()]
+
+    engine.drop_candidates()
+    assert sys.platform != "linux" or not np.array_equal(engine.iterates.mean.all, before[1])
+    assert all(map(np.array_equal, (point.all for point in engine.form_candidates()), before))
 
 
 def test_the_history_fits_the_spare_memory():

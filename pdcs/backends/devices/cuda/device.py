@@ -141,6 +141,9 @@ class CudaDevice:
             array.set(values)
             self._stream.synchronize()  # the copy may still be reading `values`
 
+    def discard(self, array: DeviceArray) -> None:
+        """A card's memory is of no use to the host."""
+
     def address(self, array: DeviceArray) -> int:
         return int(array.data.ptr)
 
