@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pdcs.algorithm.state import Counts
 from pdcs.algorithm.trend import Trend
 from pdcs.runtime.part import Part
-from pdcs.verdict.convergence import DEEP, ROUNDING
+from pdcs.verdict.convergence import CLEARLY, DEEP, ROUNDING
 
 # The residuals must fall again by as much as the error did in the last part of the run. That costs
 # a right answer about as many steps again, however slowly it converges.
@@ -76,7 +76,9 @@ class Confirmation(Part):
         if now >= state.patient_until and not state.is_overdue:
             least, most = _CLEAR_FALL
             clear_fall = min(max(self._affordable_fall(), least), most)
-            state.goal, state.is_overdue = max(state.goal, min(residual, 1) / clear_fall), True
+            unprovable = CLEARLY / self._tolerance  # a floor under it could never become a proof
+            state.goal = max(state.goal, min(residual, 1) / clear_fall, unprovable)
+            state.is_overdue = True
         return residual <= state.goal
 
     def withdraw(self) -> None:

@@ -69,8 +69,9 @@ class InteriorPoint:
         objectives, errors = history[:, 0], history[:, 1:].max(axis=1)
         allowance = OBJECTIVE_ALLOWANCE * tolerance * (1 + abs(objectives[-1]))
         agrees = abs(objectives - objectives[-1]) <= allowance
-        earlier = np.flatnonzero(errors >= _LAST_FALL * errors[-1])
-        if errors[-1] > ROUNDING and not agrees[earlier[-1:]].all():
+        least = int(errors.argmin())  # its last steps may spoil what it measures
+        earlier = np.flatnonzero(errors[:least] >= _LAST_FALL * errors[least])
+        if errors[least] > ROUNDING and not agrees[[*earlier[-1:], least]].all():
             return 0.0
 
         deep = max(DEEP, ROUNDING / tolerance)

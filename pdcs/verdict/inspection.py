@@ -97,7 +97,12 @@ class Inspection:
     def _largest_violation(self, x: Floats, point: Assessment) -> Report | None:
         """Of a row or a bound, in the model's own units."""
         found = [
-            {"kind": kind, "index": each["index"], "name": each["name"], "amount": each["violation"]}
+            {
+                "kind": kind,
+                "index": each["index"],
+                "name": each["name"],
+                "amount": each["violation"],
+            }
             for kind, violations in (("row", point.row_violations), ("column", abs(x - point.x)))
             for each in self._worst(kind, violations)
         ]

@@ -9,9 +9,15 @@ from pdcs_cli.options.choices import choose
 from pdcs_cli.options.declared import READING
 from pdcs_cli.options.flags import flags
 
+_SUBJECTS = {"optimality": "the test of residuals and gap"}
+_ONE_POINT = (
+    "So this is the optimum of a problem with nearly the same data. One point cannot show",
+    "how far that lies from the true optimum, which only a solve confirms.",
+)
+
 
 def _lines(report: dict[str, Any]) -> Iterator[str]:
-    subject = report["checked"].replace("_", " ")
+    subject = _SUBJECTS.get(report["checked"], report["checked"].replace("_", " "))
     verdict = "holds" if report["holds"] else "does not hold"
     yield f"{subject} {verdict} at tolerance {report['tol']:g}"
 
@@ -23,6 +29,11 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     for key, places in report.items():
         if key.startswith("worst_") and places:
             yield _line(key, ", ".join(f"{at['name']} ({at['violation']:.1e})" for at in places))
+
+    if violation := report.get("largest_violation"):
+        yield _line("largest_violation", f"{violation['amount']:.2g}, in {violation['name']}")
+    if report["holds"] and report["checked"] == "optimality":
+        yield from _ONE_POINT
 
     if "crossed_bound" in report:
         yield f"the bounds of {report['crossed_bound']} cross"
@@ -41,7 +52,8 @@ def check(file: str, solution: str, **given: Any) -> int:
     """Check a solution or a certificate.
 
     Everything is computed again from FILE and the vectors in SOLUTION. Exits 0 if it holds, and
-    1 if not.
+    1 if not. A point holds if its residuals and gap are small, which does not show that a solver
+    had converged.
     """
     choices = choose(given)
     from pdcs_cli.run.inputs import read_model, require_some_mps
