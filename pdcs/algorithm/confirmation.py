@@ -18,11 +18,11 @@ from pdcs.verdict.convergence import CLEARLY, DEEP, ROUNDING
 # The residuals must fall again by as much as the error did in the last part of the run. That costs
 # a right answer about as many steps again, however slowly it converges.
 _WINDOW_SHARE = 0.25  # of the iterations; at 0.15, regressions on raw years pass
-_LEAST_WINDOW = 200  # iterations; a warm start shows no rate in fewer
+_LEAST_WINDOW = 100  # iterations; a warm start shows no rate in fewer
 _LEAST_FALL = 2.0
 
-# A cheap run can afford more. Its fall is the square of this work over its own.
-_AFFORDABLE_WORK = 2e9  # in nonzeros: about a second
+# A cheap run can afford more. Its fall is the cube of this work over its own.
+_AFFORDABLE_WORK = 5e8  # in nonzeros: about a second
 _STEP_OVERHEAD = 5000  # in nonzeros: a step's share of the checks
 
 # If the fall has not come after this many more iterations, any clear fall from there on will do.
@@ -92,4 +92,4 @@ class Confirmation(Part):
 
     def _affordable_fall(self) -> float:
         iterations = max(self._counts.total_iterations, _LEAST_WINDOW)
-        return (_AFFORDABLE_WORK / (iterations * (self._step_work + _STEP_OVERHEAD))) ** 2
+        return (_AFFORDABLE_WORK / (iterations * (self._step_work + _STEP_OVERHEAD))) ** 3

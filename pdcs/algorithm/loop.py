@@ -71,8 +71,8 @@ class Loop(Part):
                 self.begin_steps()
                 errors = self.termination.errors(start)
                 yield from self.termination.proposals([start])
-                yield Checked(errors)
-                continue  # the driver may have given another start
+                if not self.state.iterations:  # else the driver has had this check already
+                    yield Checked(errors)
 
             # Lines 4 to 7: PDHG steps, their reflection and their mean.
             if reason := self.schedule.step_to_check(watch):
@@ -204,7 +204,7 @@ class Loop(Part):
         is_near = (
             first.move is None or max(self.termination.in_tolerances(first)) <= _NEARLY_OPTIMAL
         )
-        return candidates if is_near else []
+        return candidates if is_near else [first]
 
     def _restart(self, chosen: Candidate, watch: Watch) -> None:
         errors = self.termination.to_balance(chosen)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 from pdcs.algorithm.confirmation import Confirmation
 from pdcs.algorithm.state import Candidate, Counts, Estimate
-from pdcs.backends.interface import Backend, Point
+from pdcs.backends.interface import Backend, Floors, Point
 from pdcs.method import ProposedPoint
 from pdcs.runtime.part import Part
 from pdcs.settings.options import Settings
 from pdcs.verdict.convergence import LAST_DIGITS, OBJECTIVE_ALLOWANCE
-from pdcs.verdict.errors import Allowances, DataSizes, Errors, Objectives, Triple
+from pdcs.verdict.errors import FLOOR, Allowances, DataSizes, Errors, Objectives, Triple
 
 # A verdict costs many steps, so the next waits until the steps have grown by a factor.
 _PAUSE = 1.02  # if the estimates pass, even as the last verdict corrects them
@@ -48,7 +48,12 @@ class Termination(Part):
         self._confirmation = confirmation
         self._allowances = Allowances.of(settings)
         self._proposed = Triple(0.0, 0.0, 0.0)  # the estimates of the last proposal
-        engine.set_size_rule(self._allowances.size_rule)
+
+        typical, absolute = engine.typical, self._allowances.absolute / self._allowances.row
+        rows = FLOOR * typical.x if typical.has_sides else math.inf
+        engine.set_floors(
+            Floors(rows, FLOOR * typical.y if typical.has_costs else math.inf, absolute)
+        )
 
     @property
     def best_error(self) -> float:
@@ -96,8 +101,6 @@ class Termination(Part):
     def correct(self, errors: Triple) -> None:
         """Takes the judge's errors of the last proposal, which correct the later estimates."""
         self.state.corrections = list(map(_correction, errors, self._proposed))
-        if self._confirmation and max(errors) > 1:
-            self._confirmation.reset()
 
     def _is_confirmed(self) -> bool:
         return self.best_error <= 1 and (not self._confirmation or self._confirmation.confirms())
@@ -149,11 +152,16 @@ class Termination(Part):
         if confirmation:
             if supersedes:
                 confirmation.withdraw()
-            pairs = zip(errors[:2], estimate.by_rule[:2], strict=True)
-            last_digits = LAST_DIGITS / self._allowances.row
-            residuals = [error if rule > last_digits else 0.0 for error, rule in pairs]
+            residuals = [self._residual(estimate, side) for side in (0, 1)]
             objectives = [objective, estimate.errors.dual_objective]
             confirmation.observe(residuals, objectives, state.best_objective, allowance)
+
+    def _residual(self, estimate: Estimate, side: int) -> float:
+        """The primal or the dual one, for the confirmation. At its terms' rounding it is 0."""
+        if estimate.by_rule[side] <= LAST_DIGITS / self._allowances.row:
+            return 0.0
+        by_rule = estimate.by_rule[side] * min(self.state.corrections[side], 1.0)
+        return max(estimate.by_note[side], by_rule)
 
     def _measure(self, point: Point) -> Estimate:
         measures, original = self._engine.measure(point), self.original
@@ -190,6 +198,7 @@ class Termination(Part):
 
 def _correction(true: float, estimate: float) -> float:
     """The factor under which an estimate passes just if the true error does."""
-    if true <= 1:
-        return 1 / max(estimate, 1.0)
-    return min(true / max(estimate, 1 / _WIDEST_CORRECTION), _WIDEST_CORRECTION)
+    if true <= 1 and estimate <= 1:
+        return 1.0
+    ratio = true / max(estimate, 1 / _WIDEST_CORRECTION)
+    return min(max(ratio, 1 / _WIDEST_CORRECTION), _WIDEST_CORRECTION)

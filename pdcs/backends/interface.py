@@ -11,7 +11,6 @@ from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import Units
 from pdcs.runtime.checkpoint import Transfers
 from pdcs.settings.plan import Plan
-from pdcs.verdict.errors import SizeRule
 
 Point: TypeAlias = Any  # the handle of a z = (x, y): it may be compared, and given back
 Poll: TypeAlias = Callable[[], None]  # raises to abandon the work
@@ -61,6 +60,14 @@ class Measures(NamedTuple):
     @property
     def dual_objective(self) -> float:
         return self.bound_terms + self.side_terms - 0.5 * self.quadratic
+
+
+class Floors(NamedTuple):
+    """What is added to the own size of each row and column."""
+
+    rows: float  # in the units of the first scale
+    columns: float
+    absolute: float  # in the problem's own
 
 
 class Probed(NamedTuple):
@@ -271,7 +278,7 @@ class Backend(Protocol):
     def probe(self, point: Point) -> Move:
         """The move of one more PDHG step from a candidate."""
 
-    def set_size_rule(self, rule: SizeRule) -> None: ...
+    def set_floors(self, floors: Floors) -> None: ...
 
     def measure(self, point: Point, original_units: bool = True, is_ray: bool = False) -> Measures:
         """Of a candidate, or of a ray."""

@@ -21,8 +21,8 @@ from pdcs.runtime.watch import StoppedError, Watch
 from pdcs.verdict.judge import Assessment
 from pdcs.verdict.outcome import Outcome
 
-_PDHG_SHARE = 0.7  # of Clarabel's predicted work, before each turn
-_PDHG_SHARE_WHEN_CLOSE = 1.5  # if PDHG is within the tolerance, and on its way to confirm that
+# PDHG's work before each turn, in shares of Clarabel's, by how many tolerances it is still off.
+_PDHG_SHARES = {1e3: 0.2, 1.0: 0.5, 0.0: 1.2}
 _ANALYSIS_SHARE = 0.1  # of PDHG's work so far, which the symbolic analysis may take
 _RETRY = 3.0  # an analysis that was cut short is tried again after so many times the work
 _WORTH_PRESOLVING = 3.0  # times less work; presolve is made for PDHG, and costs Clarabel digits
@@ -50,9 +50,9 @@ class Fallback(Part):
         self._tell = tell
         self._cost: Cost | None = None  # of the next turn, as far as it is known
 
-    def is_due(self, work: float, is_close: bool) -> bool:
-        """Whether Clarabel's turn has come, after so much work of PDHG's."""
-        share = _PDHG_SHARE_WHEN_CLOSE if is_close else _PDHG_SHARE
+    def is_due(self, work: float, error: float) -> bool:
+        """Whether Clarabel's turn has come, after so much work of PDHG's has left that error."""
+        share = next(share for least, share in _PDHG_SHARES.items() if not error < least)
         allowed = (work - self.state.last_turn_at) / share
         if allowed < LEAST_WORK or not self._has_turn():
             return False

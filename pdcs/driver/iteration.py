@@ -1,6 +1,7 @@
 """The driver's loop: take PDHG's proposals, and at its checks report, save and try the fallback."""
 
 import hashlib
+import math
 from dataclasses import replace
 
 from pdcs.algorithm.loop import Loop
@@ -86,8 +87,9 @@ class Iteration:
     def _turn_of_fallback(self) -> Outcome | None:
         """If that is due: Clarabel's answer, or else PDHG goes on from the better point."""
         loop, fallback, work = self.loop, self._fallback, self.loop.work(self._speed)
-        is_close = loop.termination.best_error <= 1 and not loop.is_on_plateau
-        if not fallback.is_due(work, is_close):
+        if not fallback.is_due(
+            work, math.inf if loop.is_on_plateau else loop.termination.best_error
+        ):
             return None
 
         earlier = fallback.best

@@ -19,7 +19,7 @@ from pdcs.driver.stall import stall_of
 from pdcs.driver.starts import Start, WarmStart, cold_point, warm_point
 from pdcs.errors import DeviceFaultError
 from pdcs.presolve import Presolved
-from pdcs.problem.repairs import require_bounded, require_harmless
+from pdcs.problem.repairs import require_bounded
 from pdcs.problem.statement import Problem
 from pdcs.ranks.crew import Crew
 from pdcs.remote import Remote, as_held
@@ -99,9 +99,11 @@ class Run:
             warnings=list(dict.fromkeys(self._warnings)),  # each once
             **self._reporter.effort()._asdict(),
         )
-        if (repairs := self._problem._repairs) and result.status.is_conclusive:
-            x = np.asarray(result.x) if outcome.point else np.zeros(len(result.x))
-            require_harmless(repairs, x, outcome.point.linear_cost if outcome.point else 0.0)
+        if self._problem._repairs and result.status.is_conclusive:
+            vectors = np.asarray(result.x), self._problem._sign * np.asarray(result.reduced_costs)
+            self._problem._require_harmless_repairs(
+                *(each * bool(outcome.point) for each in vectors)
+            )
         self._reporter.end(result)
         return result
 

@@ -6,18 +6,13 @@
 
 namespace PDCS_NAMESPACE {
 
-// As SizeRule in verdict/errors.py, with the natural size in the first scale's units.
-PDCS_ARGUMENTS SizeRule {
-    enum Scalar { NATURAL, FLOOR, ABSOLUTE, GROWTH, ROUNDING };
-};
-
 PDCS_ARGUMENTS BackwardError {
     Measured measured;              // with the scale for its units
     const double* reach;
     const double* terms;            // |G| |x| for the rows, |G|' |y| for the columns
     const double* curvature_terms;  // |Q| |x|, or null
     const double* first_scale;
-    const double* rule;             // the scalars of a SizeRule
+    const double* floors;           // a size in the first scale's units, then one in the problem's
 
     enum Scalar { PDCS_PEAKS BACKWARD_ERROR };
 };
@@ -43,12 +38,9 @@ PDCS_FN void run(const BackwardError& a, const Team& team, const Chunk& chunk) {
         }
         if (!is_linear) residual = load(a.measured.cone_residual + i) / load(half.axis.scale + i);
 
-        const Pack natural = a.rule[SizeRule::NATURAL] / load(a.first_scale + i);
+        const Pack floor = a.floors[0] / load(a.first_scale + i) + a.floors[1];
         const Pack terms = load(a.terms + i) + load_or(a.curvature_terms, i, 0);
-        const Pack cap = a.rule[SizeRule::GROWTH] * (magnitude(datum) + natural) +
-                         a.rule[SizeRule::ROUNDING] * terms;
-        const Pack floor = a.rule[SizeRule::FLOOR] * natural + a.rule[SizeRule::ABSOLUTE];
-        const Pack size = magnitude(datum) + smaller(terms, cap) + floor;
+        const Pack size = magnitude(datum) + terms + floor;
         worst = larger(worst, magnitude(residual) / larger(size, 1e-300));
     }
     publish_peak(team, chunk, a.BACKWARD_ERROR, worst);

@@ -9,15 +9,17 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from pdcs.arrays import Floats, Integers, Sparse
+from pdcs.arrays import Floats, Integers, Sparse, stack_rows
 from pdcs.errors import ProblemError
 from pdcs.problem.extent import Extent
-from pdcs.problem.standard_form import StandardForm
+from pdcs.problem.standard_form import Domain, StandardForm
 
 # That bound is for the worst point, and far above the change at a real answer.
 _HARMLESS_SHARE = 1e-2  # of the form's value at the answer, its linear part or side included
 _HARMLESS = 2e-4  # for a value near 0; a repair adds twice the curvature that was missing
+_NARROWINGS = 5  # of that bound to the points that could beat the answer; each allows the next
 _MOST_WARNINGS = 3  # a model may have thousands of rows with the same rounded covariance
 
 
@@ -71,16 +73,31 @@ def require_bounded(repairs: Sequence[Repair]) -> None:
             raise _refusal(repair, "the constraints do not bound its variables")
 
 
-def require_harmless(repairs: Sequence[Repair], x: Floats, linear_cost: float) -> None:
-    """Raises `ProblemError` if a repair may have moved the answer x, at which c'x is given."""
+def require_harmless(
+    repairs: Sequence[Repair], form: StandardForm, x: Floats, reduced_costs: Floats
+) -> None:
+    """Raises `ProblemError` if a repair may have moved the answer x."""
     require_bounded(repairs)
     for repair in repairs:
         own = x[repair.columns]
-        rest = linear_cost if repair.side is None else repair.side
+        rest = float(form.c @ x) if repair.side is None else repair.side
         size = own @ repair.matrix @ own / 2 + abs(rest)
-        if not repair.largest_change <= max(_HARMLESS_SHARE * size, _HARMLESS):
+        allowed = max(_HARMLESS_SHARE * size, _HARMLESS)
+
+        for _ in range(_NARROWINGS):
+            if repair.side is None and repair.largest_change > allowed:
+                near = _with_row(form, reduced_costs, reduced_costs @ x + repair.largest_change)
+                [repair] = bounded_on(near, [repair])
+        if not repair.largest_change <= allowed:
             change = f"{repair.largest_change:.2g}, beside {size:.2g} at the answer"
             raise _refusal(repair, f"within the constraints it can change the value by {change}")
+
+
+def _with_row(form: StandardForm, entries: Floats, most: float) -> StandardForm:
+    """A better point than the answer cannot pay more in reduced costs than the repair may gain."""
+    row = Domain(np.array([-np.inf]), np.array([most]))
+    matrix = stack_rows([form.G, sp.csr_array(entries[None])])
+    return replace(form, G=matrix, rows=form.rows.followed_by(row))
 
 
 def _refusal(repair: Repair, reason: str) -> ProblemError:

@@ -15,7 +15,7 @@ from pdcs.errors import ProblemError
 from pdcs.problem.convexity import require_convex
 from pdcs.problem.crossings import uncrossed
 from pdcs.problem.inputs import as_matrix, as_sides, as_vector, first_where
-from pdcs.problem.repairs import Repair, bounded_on, warnings_of
+from pdcs.problem.repairs import Repair, bounded_on, require_harmless, warnings_of
 from pdcs.problem.standard_form import Domain, StandardForm
 
 
@@ -41,6 +41,7 @@ class Problem:
     _places: _Places
     _file_warnings: Sequence[str] = ()  # the ways in which it may differ from the file's model
     _repairs: Sequence[Repair] = ()  # of its quadratic forms
+    _repaired: StandardForm | None = None  # the form with those; it stays when ranks take `_form`
 
     def __init__(
         self,
@@ -87,6 +88,7 @@ class Problem:
         problem._form = uncrossed(form)
         problem._file_warnings = file_warnings
         problem._repairs = bounded_on(form, repairs)
+        problem._repaired = form if repairs else None
 
         is_nonnegative = form.rows.is_linear & ~form.rows.is_equality
         problem._places = _Places(is_nonnegative, form.columns.is_linear, own_rows, restated_rows)
@@ -101,6 +103,13 @@ class Problem:
     def _warnings(self) -> list[str]:
         """What every result has to say about the data."""
         return [*self._file_warnings, *warnings_of(self._repairs)]
+
+    def _require_harmless_repairs(self, x: Floats, reduced_costs: Floats) -> None:
+        """The reduced costs are those of minimisation."""
+        if self._repaired:
+            require_harmless(
+                self._repairs, self._repaired, np.asarray(x), np.asarray(reduced_costs)
+            )
 
     def __repr__(self) -> str:
         rows, columns = self.shape
@@ -136,6 +145,7 @@ class Problem:
         columns = _with_bounds(form.columns, get("lower"), get("upper"), self._places)
         self._form = uncrossed(StandardForm(cost, matrix, rows, columns, constant, quadratic))
         self._repairs = bounded_on(self._form, repairs)
+        self._repaired = self._form if repairs else None
 
 
 def _with_rows(matrix: Sparse, given: Sparse, places: _Places) -> Sparse:

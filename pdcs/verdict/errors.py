@@ -144,24 +144,11 @@ class Allowances(NamedTuple):
     def in_tolerances(self, backward_errors: Triple) -> Triple:
         return _in_tolerances(backward_errors, (self.row, self.row, self.gap))
 
-    @property
-    def size_rule(self) -> "SizeRule":
-        return SizeRule(FLOOR, self.absolute / self.row, _GROWTH, _ROUNDING / self.row)
+    def own_sizes(self, data: Floats, terms: Floats, natural: Floats, floor: float) -> Floats:
+        """Of rows or columns, from their sides or costs, their terms and their natural sizes."""
 
+        def sizes(data: Floats, terms: Floats, natural: Floats) -> Floats:
+            cap = _GROWTH * (data + natural) + _ROUNDING / self.row * terms
+            return data + np.minimum(terms, cap) + floor * natural + self.absolute / self.row
 
-class SizeRule(NamedTuple):
-    """The own size of a row or a column. kernels/backward_error.h has the device's estimate."""
-
-    floor: float
-    absolute: float
-    growth: float
-    rounding: float
-
-    def sizes(self, data: Floats, terms: Floats, natural: Floats) -> Floats:
-        """From the magnitudes of the sides or costs, the sums of the terms', and natural sizes."""
-
-        def size(data: Floats, terms: Floats, natural: Floats) -> Floats:
-            cap = self.growth * (data + natural) + self.rounding * terms
-            return data + np.minimum(terms, cap) + self.floor * natural + self.absolute
-
-        return in_pieces(size, data, terms, natural)
+        return in_pieces(sizes, data, terms, natural)

@@ -8,7 +8,6 @@ import numpy as np
 
 from pdcs.arrays import Floats, largest
 from pdcs.cones.table import ConeTable
-from pdcs.problem.repairs import require_harmless
 from pdcs.problem.statement import Problem
 from pdcs.settings.options import Settings
 from pdcs.verdict.certificates import (
@@ -40,7 +39,7 @@ class Inspection:
     ) -> None:
         self._judge = Judge(problem._form)
         self._sign = problem._sign
-        self._repairs = problem._repairs
+        self._problem = problem
         self._settings = settings
         self._labels = {"row": of_row, "column": of_column}
 
@@ -52,7 +51,8 @@ class Inspection:
         judge, form, tolerance = self._judge, self._judge.form, self._settings.tol
         duals = np.zeros(len(form.rows)) if y is None else self._sign * y
         point = judge.assess(x, duals)
-        require_harmless(self._repairs, point.x, point.linear_cost)
+        if y is not None:
+            self._problem._require_harmless_repairs(point.x, point.reduced_costs)
         errors, units = point.errors, judge.balanced.units
 
         # An error that passes by either tolerance has no further limit.

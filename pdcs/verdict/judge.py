@@ -18,7 +18,7 @@ from pdcs.problem.units import natural_units
 from pdcs.remote import by_blocks
 from pdcs.settings.options import Settings
 from pdcs.verdict.balanced import Balanced
-from pdcs.verdict.errors import Allowances, DataSizes, Errors, Objectives, Terms, Triple
+from pdcs.verdict.errors import FLOOR, Allowances, DataSizes, Errors, Objectives, Terms, Triple
 from pdcs.verdict.sets import ConvexSet, active_sides
 
 
@@ -33,7 +33,6 @@ class Assessment:
     bounds: Domain  # those that x is within reach of
     objectives: Objectives
     errors: Errors
-    linear_cost: float  # c'x
 
 
 class BackwardErrors(NamedTuple):
@@ -135,7 +134,7 @@ class Judge:
         )
         violations = row_violations, column_violations
         vectors = x, y, activity, reduced_costs, *violations
-        return Assessment(*vectors, bounds, objectives, errors, of_costs.total)
+        return Assessment(*vectors, bounds, objectives, errors)
 
     def _dual_side(self, x: Floats, y: Floats) -> tuple[Floats, float, float]:
         """c + Qx - G'y, the largest entry of those three, and x'Qx."""
@@ -166,14 +165,13 @@ class Judge:
         def errors_of(
             allowed: ConvexSet, values: Floats, data: Floats, terms: Floats, kind: str
         ) -> Floats:
-            rule = allowances.size_rule
             if rough.is_rough and not may_be_rough:  # its floors must not accept a point
-                sizes = rule._replace(floor=0.0).sizes(data, terms, getattr(rough, kind))
+                sizes = allowances.own_sizes(data, terms, getattr(rough, kind), floor=0.0)
                 errors = allowed.backward_errors(values, sizes, least)
                 if allowed.sharing.largest(errors) <= least:
                     return errors
                 del errors, sizes  # their memory serves the fit
-            sizes = rule.sizes(data, terms, getattr(units(), kind))
+            sizes = allowances.own_sizes(data, terms, getattr(units(), kind), FLOOR)
             return allowed.backward_errors(values, sizes, least)
 
         sides = abs(active_sides(form.rows, form.rows.lower - activity))

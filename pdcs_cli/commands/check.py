@@ -9,7 +9,6 @@ from pdcs_cli.options.choices import choose
 from pdcs_cli.options.declared import READING
 from pdcs_cli.options.flags import flags
 
-_SUBJECTS = {"optimality": "the test of residuals and gap"}
 _ONE_POINT = (
     "So this is the optimum of a problem with nearly the same data. One point cannot show",
     "how far that lies from the true optimum, which only a solve confirms.",
@@ -17,8 +16,10 @@ _ONE_POINT = (
 
 
 def _lines(report: dict[str, Any]) -> Iterator[str]:
-    subject = _SUBJECTS.get(report["checked"], report["checked"].replace("_", " "))
+    subject = report["checked"].replace("_", " ")
     verdict = "holds" if report["holds"] else "does not hold"
+    if subject == "optimality":
+        subject, verdict = "the optimality conditions", "hold" if report["holds"] else "do not hold"
     yield f"{subject} {verdict} at tolerance {report['tol']:g}"
 
     for key, value in report.items():

@@ -127,13 +127,17 @@ def test_damaged_files_are_read_or_refused(version, tmp_path):
     """A compressed file has checksums, so what is read of it is the same model."""
     SAVERS[version](path := tmp_path / "t.mat", every_cone())
     whole, usual, generator = path.read_bytes(), contents(read(path)), random.Random(version)
+    models = []
     for _ in range(600):
         damaged = bytearray(whole)
         damaged[generator.randrange(128, len(whole))] = generator.choice([0, 1, 5, 14, 127, 255])
         path.write_bytes(damaged[: generator.choice([None, None, generator.randrange(len(whole))])])
         with suppress(FormatError):
-            model = read(path)
-            assert version == "v6" or contents(model) == usual
+            models.append(contents(read(path)))
+
+    # Most bytes of the plain version are numbers, and damage to those gives another model.
+    assert usual in models and len(models) < 600
+    assert all(model == usual for model in models) == (version == "v7")
 
 
 def test_commands_know_the_new_suffixes(cli, tmp_path):

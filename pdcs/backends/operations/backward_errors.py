@@ -1,15 +1,13 @@
 """The device's estimate of the judge's rule, which says when to ask the judge."""
 
-import math
 from collections import defaultdict
 from functools import partial
 
 from pdcs.backends.devices.launch import Launch, Stages, together
-from pdcs.backends.interface import Typical
+from pdcs.backends.interface import Floors
 from pdcs.backends.operations.algebra import Algebra, Results
 from pdcs.backends.storage.axis import Axis
 from pdcs.backends.storage.vectors import Point, Vector
-from pdcs.verdict.errors import SizeRule
 
 
 class BackwardErrors:
@@ -17,13 +15,11 @@ class BackwardErrors:
         self._algebra = algebra
         self._scratch = scratch
         self._first_scale = first_scale
-        self._rules = algebra.results("SizeRule")
+        self._floors = algebra.runner.scalars.plain(4)
         self._results = defaultdict[Point, Results](partial(algebra.results, "BackwardError"))
 
-    def set_size_rule(self, rule: SizeRule, typical: Typical) -> None:
-        """Without costs y has no scale, and without sides x has none. Any residual then passes."""
-        self._rules.columns.host[:] = typical.y if typical.has_costs else math.inf, *rule
-        self._rules.rows.host[:] = typical.x if typical.has_sides else math.inf, *rule
+    def set_floors(self, floors: Floors) -> None:
+        self._floors.host[:] = floors.columns, floors.absolute, floors.rows, floors.absolute
 
     def of(self, point: Point) -> dict[str, float]:
         """Once its stages have run."""
@@ -49,7 +45,7 @@ class BackwardErrors:
                 terms=terms.on(axis),
                 curvature_terms=None if axis.is_rows else terms.curvature,
                 first_scale=self._first_scale.on(axis),
-                rule=self._rules.on(axis),
+                floors=self._floors.device[2 * axis.is_rows :],
             )
 
         reducing = algebra.reducing(self._results[point], *map(launch, problem.axes))

@@ -12,7 +12,7 @@ from pdcs.arrays import Floats
 from pdcs.backends.devices.choice import step_work
 from pdcs.backends.devices.launch import Device, Stages, together
 from pdcs.backends.devices.runner import Programs, Runner
-from pdcs.backends.interface import Check, Measures, Move, Poll, Probed, Size, Typical
+from pdcs.backends.interface import Check, Floors, Measures, Move, Poll, Probed, Size, Typical
 from pdcs.backends.operations.algebra import Algebra, Results
 from pdcs.backends.operations.backward_errors import BackwardErrors
 from pdcs.backends.operations.cones import Cones
@@ -28,7 +28,6 @@ from pdcs.backends.storage.vectors import Point, Vector, combination
 from pdcs.problem.standard_form import REACH, StandardForm
 from pdcs.settings.plan import Plan
 from pdcs.sharing import ALONE, Sharing
-from pdcs.verdict.errors import SizeRule
 
 FIXED_REFLECTION = 0.9  # a full reflection, of 1, need not converge without an anchor
 _LARGEST = sys.float_info.max
@@ -283,9 +282,9 @@ class Engine:
         algebra, trial, results = self._algebra, self.iterates.trial, self._moves[point]
         return algebra.trial_step(point, trial) + algebra.move(point, trial, results, held)
 
-    def set_size_rule(self, rule: SizeRule) -> None:
+    def set_floors(self, floors: Floors) -> None:
         if self._backward_errors:
-            self._backward_errors.set_size_rule(rule, self.typical)
+            self._backward_errors.set_floors(floors)
 
     def measure(self, point: Point, original_units: bool = True, is_ray: bool = False) -> Measures:
         is_plain = original_units and not is_ray

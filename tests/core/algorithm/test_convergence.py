@@ -34,4 +34,7 @@ LIMITS = dict.fromkeys(KINDS, 1500) | {"infeasible": 500, "portfolio": 500, "fis
 @pytest.mark.parametrize("kind", KINDS)
 def test_three_problems_finish_within_their_iterations(kind):
     results = [pdcs.solve(KINDS[kind](seed), max_iter=LIMITS[kind]) for seed in range(3)]
-    assert all(result.status.is_conclusive for result in results)
+    expected = {"infeasible": "primal_infeasible", "unbounded": "dual_infeasible"}.get(
+        kind, "optimal"
+    )
+    assert all(result.status.startswith(expected) for result in results)

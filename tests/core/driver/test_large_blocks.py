@@ -69,7 +69,9 @@ def test_an_overrun_is_told_though_the_set_up_uses_up_the_limit(slow_decompositi
 
 
 def test_a_limit_with_room_changes_nothing(slow_decompositions):
-    assert pdcs.solve(slow_decompositions, time_limit=100).status == "optimal"
+    limited, free = (pdcs.solve(slow_decompositions, time_limit=each) for each in (100, np.inf))
+    assert (limited.status, limited.iterations) == ("optimal", free.iterations)
+    assert np.array_equal(limited.x, free.x)
 
 
 def test_a_far_start_is_not_taken_for_a_ray():

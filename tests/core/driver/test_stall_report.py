@@ -89,7 +89,8 @@ def test_only_a_run_that_is_cut_short_has_a_stall(cut_short):
     ("facts", "said", "unsaid"),
     [
         ({"iterations_left": 5e3}, ["is likely", "5,000 more", "raise max_iter"], ["stuck"]),
-        ({"iterations_left": 1e7}, ["is unlikely", "loosen tol to 0.0001"], ["raise"]),
+        ({"iterations_left": 1e7}, ["is unlikely"], ["raise", "tol to"]),
+        ({"tolerances": 0.1, "iterations_left": 0.0}, ["not been seen to fall"], ["times"]),
         ({"iterations_left": math.inf, "since": 900}, ["stuck since iteration 900"], ["raise"]),
         ({"iterations_left": math.nan, "since": 900}, ["too short", "raise"], ["stuck"]),
         ({"suspicion": "unbounded"}, ["may be unbounded", "missing bound"], ["likely"]),

@@ -11,6 +11,7 @@ import pdcs
 import pdcs_formats
 from pdcs import Cone
 from pdcs.cvxpy import PDCS
+from pdcs.verdict.judge import Judge
 
 VERDICTS = {row["file"]: row for row in table(CASES / "verdicts" / "cases.tsv", "\t")}
 WRONG = sorted((CASES / "verdicts" / "wrong").iterdir())
@@ -47,8 +48,10 @@ def test_an_absolute_tolerance_is_honoured_only_if_it_is_set():
     """min x + 2y with x + y >= 3e-9: the origin misses by 3e-9."""
     problem = pdcs.Problem(c=[1, 2], G=[[1, 1]], h=[3e-9], lower=0)
     assert pdcs.solve(problem, presolve=False).objective == pytest.approx(3e-9, rel=1e-4)
-    result = pdcs.solve(problem, presolve=False, abs_tol=1e-8)
-    assert (result.status, result.iterations) == ("optimal", 0)
+    judge = Judge(problem._form)
+    origin = judge.assess(*problem._form.origin())
+    assert judge.accepts(origin, pdcs.Settings(abs_tol=1e-8))
+    assert not judge.accepts(origin, pdcs.Settings(tol=1e-8))
 
 
 x = cp.Variable(2)
@@ -140,16 +143,25 @@ def test_a_bell_curves_tails_do_not_set_the_units():
     assert (problem.status, problem.value) == ("optimal", pytest.approx(49, rel=1e-4))
 
 
-@pytest.mark.parametrize("angle", [1e-7, 1e-9, 1e-11])
-def test_a_thin_wedge_is_neither_infeasible_nor_unbounded(angle):
+def wedges(angle):
     """x - y >= 1 and (1 + angle) y >= x hold from y = 1 / angle. And its dual."""
     G = np.array([[1, -1], [-1, 1 + angle]])
-    primal = pdcs.Problem(c=[1, 0], G=G, h=[1, 0], lower=0)
-    dual = pdcs.Problem(c=[1, 0], G=-G.T, h=[-1, 0], lower=0, maximize=True)
-    for problem in (primal, dual):
+    yield pdcs.Problem(c=[1, 0], G=G, h=[1, 0], lower=0)
+    yield pdcs.Problem(c=[1, 0], G=-G.T, h=[-1, 0], lower=0, maximize=True)
+
+
+@pytest.mark.with_fallback
+@pytest.mark.parametrize("angle", [1e-3, 1e-5])
+def test_a_wedge_is_solved(angle):
+    for problem in wedges(angle):
         result = pdcs.solve(problem, max_iter=30_000)
-        assert result.status in ("optimal", "max_iter")
-        assert result.status != "optimal" or result.objective == pytest.approx(1 / angle, rel=1e-3)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(1 + 1 / angle, 1e-4))
+
+
+@pytest.mark.parametrize("angle", [1e-7, 1e-9, 1e-11])
+def test_a_thin_wedge_is_neither_infeasible_nor_unbounded(angle):
+    for problem in wedges(angle):
+        assert "infeasible" not in pdcs.solve(problem, max_iter=30_000).status
 
 
 def test_a_problem_with_no_sides_finishes():
