@@ -103,14 +103,18 @@ PDCS_FN Pack fold_span(const Entries& a, const Value* values, const Column* colu
         }
     }
 
-    PDCS_UNROLL_LITTLE
-    for (; k < span.end; k += span.stride) {
-        if (a.is_streamed) {
+    if (WIDTH > 1 && a.is_streamed) {  // a loop of its own, as even the test slows the other
+        for (; k < span.end; k += span.stride) {
             prefetch(values + k, ENTRIES_AHEAD);
             prefetch(columns + k, ENTRIES_AHEAD);
+            folded = Fold::with(folded, load(values + k), gather(input, columns + k));
         }
-        folded = Fold::with(folded, load(values + k), gather(input, columns + k));
+        return folded;
     }
+
+    PDCS_UNROLL_LITTLE
+    for (; k < span.end; k += span.stride)
+        folded = Fold::with(folded, load(values + k), gather(input, columns + k));
     return folded;
 }
 
