@@ -85,7 +85,9 @@ def library_products(matrix: Sparse, device: str, repeats: int = 21) -> float:
 def _iteration(problem: pdcs.Problem, **options: Any) -> Iteration | None:
     """Without screening, which would skip some of the bytes. None if the solve ends too soon."""
     records: list[pdcs.Progress] = []
-    settings = pdcs.Settings(tol=1e-300, max_iter=_ITERATIONS, use_screening=False, **options)
+    settings = pdcs.Settings(
+        tol=1e-300, max_iter=_ITERATIONS, use_screening=False, fallback="none", **options
+    )
     run = Run(problem, settings, Observer(records.append, print, lambda _: None))
     run.solve()
 

@@ -32,7 +32,9 @@ def _solve(path: Path, iterations: int, threads: int) -> str:
         records.append(record)
         user_times.append(os.times().user)
 
-    result = pdcs.solve(problem, max_iter=iterations, threads=threads, callback=note)
+    result = pdcs.solve(
+        problem, max_iter=iterations, threads=threads, fallback="none", callback=note
+    )
     peak = peak_bytes() - before
 
     matrix, set_up = problem._form.G, records[0].seconds
