@@ -19,7 +19,7 @@ _WIDE_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WIDE_ZEROS = {(False, True) * 4: "utf-16-le", (True, False) * 4: "utf-16-be"}
+_WIDE_ZEROS = {b"\0\1" * 4: "utf-16-le", b"\1\0" * 4: "utf-16-be"}  # a 1 stands for a NUL
 
 # Python's codec refuses the five bytes that have no sign. Windows reads them as Latin-1 does.
 WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
@@ -60,7 +60,7 @@ def narrowed(pieces: Iterable[bytes]) -> Iterator[bytes]:
 def _wide_encoding(start: bytes) -> str | None:
     """Without a byte-order mark, UTF-16 shows in its NULs, as every format begins with ASCII."""
     marked = (encoding for mark, encoding in _WIDE_MARKS.items() if start.startswith(mark))
-    return next(marked, None) or _WIDE_ZEROS.get(tuple(byte == 0 for byte in start[:8]))
+    return next(marked, None) or _WIDE_ZEROS.get(bytes(byte == 0 for byte in start[:8]))
 
 
 def with_line_feeds(block: bytes) -> bytes:

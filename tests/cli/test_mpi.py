@@ -93,7 +93,7 @@ def test_bad_data_in_another_ranks_slice_end_all_with_one_message(tmp_path):
     with h5py.File(tmp_path / "p.h5", "r+") as file:
         file["A/indices"][-1] = 99
 
-    done, codes = solve_on(2, "p.h5", folder=tmp_path)
+    done, codes = solve_on(2, "p.h5", "-q", folder=tmp_path)
     assert codes == [65, 65]
     place = f"A/indices[{model.A.nnz - 1}]"
     assert done.stderr == f"error: p.h5: {place} is 99, out of the range 0 to 11\n"

@@ -9,6 +9,7 @@ from pdcs_formats._scanner import TableLayout
 from pdcs_formats.cbf.structure import ConeList, WeightVectors
 from pdcs_formats.cones import semidefinite_cones, vector_entries
 from pdcs_formats.conventions import counted, is_maximum
+from pdcs_formats.decoding import decoded
 from pdcs_formats.errors import (
     BYTES_PER_ENTRY,
     MOST_INDICES,
