@@ -14,7 +14,6 @@ from pdcs_formats.errors import (
     BYTES_PER_ENTRY,
     MOST_INDICES,
     FormatError,
-    decoded,
     require_room,
     shown,
 )
