@@ -133,9 +133,14 @@ def lost(old, new, path=()):
     return [] if old == new else [path]
 
 
+# Each is a break that CHANGELOG.md announces: the argument, its old default and its new one.
+CHANGED_DEFAULTS = {("fallback", "'none'"): "'auto'"}
+
+
 def test_signatures(released):
     present = signatures()
     for name, old in released["signatures"].items():
+        old = [[key, kind, CHANGED_DEFAULTS.get((key, value), value)] for key, kind, value in old]
         assert_compatible(old, present[name])
 
 

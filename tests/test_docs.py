@@ -15,7 +15,7 @@ from support.places import PDCS, ROOT, SAMPLES
 
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 TUTORIAL = DOCS / "tutorial.md"
-PAGES = [README, SAMPLES / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [README, ROOT / "CHANGELOG.md", SAMPLES / "README.md", *sorted(DOCS.glob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
 

@@ -22,6 +22,9 @@ COLUMNS
  y sum 1
 RHS
  R sum 1
+BOUNDS
+ UP B x 3
+ UP B y 3
 QUADOBJ
  x x 1.000001
  x y 0.666667
@@ -87,7 +90,7 @@ def test_python_and_updates(doubtful):
 
 def test_a_problem_from_arrays():
     with pytest.warns(RuntimeWarning, match="convex only") as heard:
-        problem = pdcs.Problem(c=[1, 1], Q=ROUNDED, lower=0)
+        problem = pdcs.Problem(c=[1, 1], Q=ROUNDED, lower=0, upper=3)
     assert pdcs.solve(problem).warnings == [str(heard[0].message)]
     assert heard[0].filename == __file__
     assert pdcs.solve(pdcs.Problem(c=[1, 1], lower=0)).warnings == []
