@@ -81,10 +81,8 @@ def _levels(form: StandardForm, chains: Chains, poll: Callable[[], object]) -> I
 
 
 def _summed(weights: Sparse, sides: Domain) -> Domain:
-    rising, falling = weights.maximum(0), weights.minimum(0)
-    for part in (rising, falling):
-        part.eliminate_zeros()  # SciPy before 1.16 keeps them, and 0 times an infinite side is NaN
-
+    # `maximum(0)` stores zeros in SciPy 1.15, and zero times an infinite side is NaN.
+    rising, falling = weights.multiply(weights > 0), weights.multiply(weights < 0)
     lower = rising @ sides.lower + falling @ sides.upper
     return Domain(lower, rising @ sides.upper + falling @ sides.lower)
 
