@@ -9,6 +9,7 @@ x and a feasible y bracket the optimum wherever they were found.
 
 import math
 from dataclasses import dataclass, field
+from operator import le
 
 from pdcs.algorithm.state import Counts
 from pdcs.algorithm.trend import Trend
@@ -37,6 +38,7 @@ class ConfirmationState:
     objectives: list[float] = field(default_factory=lambda: [math.inf] * 2)
 
     goal: float = 0.0  # for both residuals; 0 while there is no point to confirm
+    own_goals: list[float] = field(default_factory=list)  # for each, so that neither stands still
     patient_until: int = 0  # in iterations
     is_overdue: bool = False
 
@@ -70,6 +72,8 @@ class Confirmation(Part):
         state, now = self.state, self._counts.total_iterations
         if not state.goal:
             state.goal = max(1 / self._fall_owed(), ROUNDING / self._tolerance)
+            deep = max(DEEP, ROUNDING / self._tolerance)
+            state.own_goals = [max(each / _LEAST_FALL, deep) for each in state.residuals]
             state.patient_until = now + max(int(_PATIENCE_SHARE * now), _LEAST_PATIENCE)
 
         residual = max(state.residuals)
@@ -79,7 +83,7 @@ class Confirmation(Part):
             unprovable = CLEARLY / self._tolerance  # a floor under it could never become a proof
             state.goal = max(state.goal, min(residual, 1) / clear_fall, unprovable)
             state.is_overdue = True
-        return residual <= state.goal
+        return residual <= state.goal and all(map(le, state.residuals, state.own_goals))
 
     def withdraw(self) -> None:
         """Forgets the goal, as the point that it was set for has proved not to be the answer."""

@@ -17,7 +17,7 @@ from pdcs.problem.extent import Extent
 from pdcs.problem.standard_form import Domain, StandardForm
 
 # That bound is for the worst point, and far above the change at a real answer.
-_HARMLESS_SHARE = 1e-2  # of the form's value at the answer, its linear part or side included
+_HARMLESS_SHARE = 0.05  # of the form's value at the answer, its linear part or side included
 _HARMLESS = 2e-4  # for a value near 0; a repair adds twice the curvature that was missing
 _NARROWINGS = 5  # of that bound to the points that could beat the answer; each allows the next
 _MOST_WARNINGS = 3  # a model may have thousands of rows with the same rounded covariance
