@@ -1,1 +1,1 @@
-"""The solver under the conventions of CVXPY and of the PDCS note."""
+"""The solver under the conventions of the modelling tools, and of the PDCS note."""
