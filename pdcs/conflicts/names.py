@@ -28,7 +28,7 @@ def numbered(kind: str, index: int) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(phrases: Sequence[str]) -> str:

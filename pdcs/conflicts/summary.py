@@ -56,7 +56,7 @@ def _conflict_lines(form: StandardForm, y: Floats, name: Namer) -> list[str]:
 def _runaway_lines(form: StandardForm, x: Floats, name: Namer) -> list[str]:
     gains = np.maximum(-form.c * x, 0.0)
     return [
-        f"The ray moves {counted(np.count_nonzero(x), 'column')}, the most gainful first:",
+        f"The ray moves {counted(int(np.count_nonzero(x)), 'column')}, the most gainful first:",
         f"  {_weightiest('column', x != 0, gains, gains.sum(), name)}",
     ]
 
