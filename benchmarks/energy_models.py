@@ -88,5 +88,7 @@ def network(hours: int) -> Any:
         grid.add("Generator", f"wind {number}", bus=bus, p_nom_extendable=True, **wind)
 
         battery = {"p_nom": 50, "max_hours": 4, "efficiency_store": 0.9}
-        grid.add("StorageUnit", f"battery {number}", bus=bus, cyclic_state_of_charge=True, **battery)
+        grid.add(
+            "StorageUnit", f"battery {number}", bus=bus, cyclic_state_of_charge=True, **battery
+        )
     return grid

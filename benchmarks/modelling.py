@@ -33,7 +33,9 @@ class Outcome(NamedTuple):
 
 def _timed(call: Callable[[], object], solver: str) -> tuple[float, float]:
     """Returns the CPU seconds of the call outside the solver, and inside it."""
-    owner, name = (pdcs.interfaces.algebraic, "solve") if solver == "pdcs" else (highspy.Highs, "run")
+    owner, name = (
+        (pdcs.interfaces.algebraic, "solve") if solver == "pdcs" else (highspy.Highs, "run")
+    )
     original, inside = getattr(owner, name), []
 
     def clocked(*arguments: Any, **keywords: Any) -> Any:

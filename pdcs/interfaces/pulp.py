@@ -147,7 +147,7 @@ def _algebraic(lp: Any, variables: list[Any], constraints: list[Any]) -> Algebra
 
 
 def _load(answer: Answer, variables: list[Any], constraints: list[Any]) -> None:
-    """Sets the values, `dj`, `pi` and `slack`. With no point, it clears those of an old solve."""
+    """Sets the values, `dj`, `pi` and `slack`. With no point, clears what PuLP lets it."""
     if not answer.has_point:
         for variable in variables:
             variable.varValue = variable.dj = None
@@ -177,4 +177,4 @@ def _assign_status(lp: Any, status: Status) -> Any:
 
 
 if not _IS_PULP_3:
-    pulp.addSolver(PDCS)  # for `getSolver("PDCS")`. The list of PuLP 3 is closed.
+    pulp.apis.addSolver(PDCS)  # for `getSolver("PDCS")`. The list of PuLP 3 is closed.

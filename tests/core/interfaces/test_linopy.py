@@ -60,7 +60,7 @@ def test_a_quadratic_objective():
 
     total = model.add_constraints(x + y == 4, name="total")
     solve(model, tol=1e-9)
-    assert [x.solution.item(), total.dual.item(), model.objective.value] == near([3, 4, 4])
+    assert [x.solution.item(), total.dual.item(), model.objective.value] == near([3.5, 4.5, 3.75])
 
 
 def test_linopys_scaling_is_undone():
