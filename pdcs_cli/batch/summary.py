@@ -9,7 +9,7 @@ from pdcs_cli.batch.reference import verdict
 from pdcs_cli.batch.tasks import Row
 from pdcs_cli.options.flags import as_flag
 
-_SHIFT_SECONDS = 10.0  # as in Mittelmann's benchmarks, so that the quickest files weigh little
+SHIFT_SECONDS = 10.0  # as in Mittelmann's benchmarks, so that the quickest files weigh little
 _ERRORS = ("primal_residual", "dual_residual", "gap")
 
 
@@ -53,8 +53,8 @@ def summary_lines(rows: list[Row], files: int, time_limit: float) -> Iterator[st
     if rows:
         seconds = (row["solve_seconds"] if verdict(row["status"]) else time_limit for row in rows)
         yield (
-            f"shifted geometric mean {shifted_geometric_mean(seconds, _SHIFT_SECONDS):.3f} s"
-            f" (shift {_SHIFT_SECONDS:g} s, a failure counts {time_limit:g} s)"
+            f"shifted geometric mean {shifted_geometric_mean(seconds, SHIFT_SECONDS):.3f} s"
+            f" (shift {SHIFT_SECONDS:g} s, a failure counts {time_limit:g} s)"
         )
 
     if counts["still to do"]:

@@ -28,11 +28,45 @@ COLUMNS = (
     "name",
     "error",
     "warnings",
+    "tolerance",
+    "time_limit",
+    "solver",
+    "cpu_seconds",
+    "peak_bytes",
+    "stall",
 )
 _BETWEEN_WARNINGS = " | "  # their own text has commas and semicolons
 
 
+def limits_of(entry: Entry) -> Row:
+    """Returns the columns that come from the options, which even the oldest journal has."""
+    return {
+        "tolerance": entry.options.get("rel_tol"),
+        "time_limit": entry.options.get("time_limit"),
+    }
+
+
+def _stall_text(stall: Row) -> str:
+    """Says in one line what a solution file has under `stall`, where JSON's null is no number."""
+    parts = [stall["error"].replace("_", " ")]
+    if stall["tolerances"] is not None:
+        parts[0] += f" {stall['tolerances']:.3g} times too large"
+    if worst := [holder["name"] for holder in stall["holders"]]:
+        others = stall["holder_count"] - len(worst)
+        parts.append(f"worst at {', '.join(worst)}" + (f" and {others:,} more" if others else ""))
+
+    if stall["suspicion"]:
+        parts.append(f"may be {stall['suspicion']}")
+    elif stall["iterations_left"] is not None:
+        parts.append(f"about {math.ceil(stall['iterations_left']):,} iterations to go")
+    else:
+        parts.append(f"not halved since iteration {stall['since']:,}")
+    return "; ".join(parts)
+
+
 def _cell(value: object) -> object:
+    if isinstance(value, dict):
+        return _stall_text(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list):
@@ -50,7 +84,7 @@ class ResultsTable:
         self._lines: dict[str, str] = {}  # by name
 
     def row_of(self, entry: Entry) -> Row:
-        row = {"file": entry.file, **(entry.row or {}), "name": entry.name}
+        row = {"file": entry.file, **(entry.row or {}), "name": entry.name, **limits_of(entry)}
         return row | self._reference.compare(entry.path, row) if self._reference else row
 
     def _line(self, entry: Entry) -> str:

@@ -1,0 +1,1 @@
+"""Runs side by side: our batches, and the results of other solvers."""
