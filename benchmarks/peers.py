@@ -20,6 +20,8 @@ from pdcs_formats.solutions.check import check_solution
 from pdcs_formats.solutions.solution import Solution
 from pdcs_formats.translation import Translation
 
+_THREADED = 50_000  # nonzeros above which a peer gets every core. Threads slow smaller problems.
+
 
 @dataclass(frozen=True)
 class Run:
@@ -106,6 +108,75 @@ def run_clarabel(model: Model, tolerance: float, limit: float) -> Run:
     return Run(verdict, seconds, objective, found.iterations, passes)
 
 
+def _pdhcg_rows(block: Block, zero_row: int) -> Any:
+    """PDHCG has a second-order cone's head last, after a tail of at least two rows."""
+    if block.kind is not Kind.SECOND_ORDER:
+        return _scs_rows(block)
+    head, *tail = block.rows
+    return [*tail, *[zero_row] * (2 - len(tail)), head]
+
+
+def _pdhcg_cones(form: ConicForm) -> dict[str, Any]:
+    """Returns the arguments of its `Model` that put Fx + g in the cones."""
+    import pdhcg
+
+    if not form.blocks:
+        return {}
+    rows = [_pdhcg_rows(block, zero_row=len(form.b)) for block in form.blocks]
+    types, dimensions = [], []
+    for block, own in zip(form.blocks, rows, strict=True):
+        name, dimension = {
+            Kind.SECOND_ORDER: ("soc", len(own) - 2),
+            Kind.SEMIDEFINITE: ("psd", int(triangle_side(len(own)))),
+            Kind.EXPONENTIAL: ("exp", 1),
+            Kind.POWER: ("power", 1),
+        }[block.kind]
+        types.append(name)
+        dimensions.append(dimension)
+
+    starts = np.cumsum([0, *map(len, rows)])[:-1]
+    exponents = [block.exponents[0] if block.exponents else 0.0 for block in form.blocks]
+    order = np.concatenate(rows)
+    padded = sp.vstack([form.A, sp.csr_array((1, len(form.c)))], format="csr")
+    return {
+        "affine_cone_matrix": sp.csr_matrix(-padded[order]),
+        "affine_cone_offset": np.append(form.b, 0.0)[order],
+        "affine_cones": pdhcg.ConeSpec(types, starts, dimensions, exponents),
+    }
+
+
+def run_pdhcg(model: Model, tolerance: float, limit: float) -> Run:
+    """Its CPU back end. Sides and bounds are passed as such, and every cone as affine rows."""
+    import pdhcg
+
+    problem = model.to_problem(relax=True)
+    form = problem._form
+    rows, is_boxed = form.rows.is_linear, form.columns.is_linear
+    arguments = _pdhcg_cones(ConicForm.of(form))
+    if rows.any():
+        arguments |= {
+            "constraint_matrix": sp.csr_matrix(form.G[rows]),
+            "constraint_lower_bound": form.rows.lower[rows],
+            "constraint_upper_bound": form.rows.upper[rows],
+        }
+    program = pdhcg.Model(
+        form.c,
+        objective_matrix=None if form.Q is None else sp.csr_matrix(form.Q),
+        variable_lower_bound=np.where(is_boxed, form.columns.lower, -np.inf),
+        variable_upper_bound=np.where(is_boxed, form.columns.upper, np.inf),
+        **arguments,
+    )
+    program.setParams(OptimalityTol=tolerance, FeasibilityTol=tolerance, TimeLimit=limit)
+    program.setParams(LogLevel=0, Threads=usable_cores() if form.G.nnz > _THREADED else 1)
+
+    started = time.perf_counter()
+    program.optimize(device="cpu")
+    seconds = time.perf_counter() - started
+
+    objective = problem._sign * (program.ObjVal + form.constant)
+    return Run(program.Status.lower(), seconds, objective, program.IterCount)
+
+
 def run_highs(model: Model, tolerance: float, limit: float, method: str) -> Run:
     import highspy
 
@@ -138,8 +209,8 @@ def run_highs(model: Model, tolerance: float, limit: float, method: str) -> Run:
     }
     status, found = highs.getModelStatus().name, highs.getInfo()
     objective = problem._sign * (found.objective_function_value + form.constant)
-    iterations = max(found.pdlp_iteration_count, found.ipm_iteration_count)
-    return Run(verdicts.get(status, status), seconds, objective, iterations)
+    counts = found.pdlp_iteration_count, found.ipm_iteration_count, found.simplex_iteration_count
+    return Run(verdicts.get(status, status), seconds, objective, max(counts))
 
 
 def run_ortools(model: Model, tolerance: float, limit: float) -> Run:
@@ -156,7 +227,7 @@ def run_ortools(model: Model, tolerance: float, limit: float) -> Run:
     program.variable_upper_bounds = form.columns.upper
 
     options = solvers_pb2.PrimalDualHybridGradientParams()
-    options.num_threads = usable_cores() if form.G.nnz > 50_000 else 1  # they slow small ones
+    options.num_threads = usable_cores() if form.G.nnz > _THREADED else 1
     options.termination_criteria.time_sec_limit = limit
     criteria = options.termination_criteria.simple_optimality_criteria
     criteria.eps_optimal_absolute = criteria.eps_optimal_relative = tolerance
@@ -175,13 +246,20 @@ Runner = Callable[[Model, float, float], Run]
 
 OURS: dict[str, Runner] = {
     "pdcs": run_pdcs,
+    "pdcs-alone": partial(run_pdcs, fallback="none"),
     "paper": partial(run_pdcs, preset="paper"),
-    "fallback": partial(run_pdcs, fallback="clarabel"),
 }
 LINEAR_ONLY: dict[str, Runner] = {
     "highs-pdlp": partial(run_highs, method="pdlp"),
     "highs-hipdlp": partial(run_highs, method="hipdlp"),
     "highs-ipm": partial(run_highs, method="ipm"),
+    "highs-simplex": partial(run_highs, method="simplex"),
     "ortools": run_ortools,
 }
-SOLVERS: dict[str, Runner] = {**OURS, "scs": run_scs, "clarabel": run_clarabel, **LINEAR_ONLY}
+SOLVERS: dict[str, Runner] = {
+    **OURS,
+    "scs": run_scs,
+    "clarabel": run_clarabel,
+    "pdhcg": run_pdhcg,
+    **LINEAR_ONLY,
+}

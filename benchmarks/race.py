@@ -2,9 +2,11 @@
 
 import json
 import resource
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cache, partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -13,16 +15,21 @@ import click
 import pdcs_formats
 from benchmarks.isolation import isolated, peak_bytes
 from benchmarks.peers import LINEAR_ONLY, OURS, SOLVERS, Run
-from benchmarks.record import Entrant, Row, read_records
+from benchmarks.record import Entrant, Row, as_runs, read_records, write_results
 from pdcs.runtime.memory import memory_limit
 from pdcs_cli import families
-from pdcs_cli.batch.reference import Reference, verdict
+from pdcs_cli.batch.reference import Reference, usual_tolerance
 from pdcs_cli.batch.search import find_files
-from pdcs_cli.batch.summary import shifted_geometric_mean
+from pdcs_cli.compare import report
+from pdcs_cli.compare.comparison import Comparison, Rules
+from pdcs_cli.compare.writers import WRITERS
 from pdcs_formats import Model
+from pdcs_formats.suffixes import split_name
 
 
-class Rules(NamedTuple):
+class Field(NamedTuple):
+    """Who runs on a set, and for how long."""
+
     limit: float  # in seconds
     solvers: tuple[str, ...]
     is_wide: bool = False  # so every third file by name is held out of all tuning
@@ -34,36 +41,38 @@ class Entry(NamedTuple):
     is_held_out: bool = False
 
 
-_CONIC, _LINEAR = ("pdcs", "scs", "clarabel"), ("pdcs", *LINEAR_ONLY)
+_PDCS = ("pdcs", "pdcs-alone")  # with the default options, and without the fallback
+_CONIC = (*_PDCS, "scs", "clarabel", "pdhcg")
+_LINEAR = (*_PDCS, "highs-pdlp", "highs-hipdlp", "highs-ipm", "ortools", "pdhcg")
+_HIGHS = ("highs-simplex", "highs-ipm", "highs-pdlp", "highs-hipdlp")
 SETS = {
-    "soc": Rules(20, _CONIC),
-    "exp": Rules(20, _CONIC),
-    "lp-large": Rules(30, _LINEAR),
-    "netlib": Rules(10, _LINEAR),
-    "infeasible": Rules(10, ("pdcs", "scs", "ortools")),
-    "power": Rules(30, _CONIC),
-    "psd": Rules(30, _CONIC),
-    "qp": Rules(30, _CONIC),
-    "wide-lp": Rules(10, _CONIC, is_wide=True),
-    "wide-qp": Rules(10, _CONIC, is_wide=True),
-    "wide-psd": Rules(10, _CONIC, is_wide=True),
-    "wide-conic": Rules(10, _CONIC, is_wide=True),
-    "fisher": Rules(90, _CONIC),
-    "lasso": Rules(90, _CONIC),
-    "portfolio": Rules(90, _CONIC),
+    "soc": Field(20, _CONIC),
+    "exp": Field(20, _CONIC),
+    "lp-large": Field(30, _LINEAR),
+    "netlib": Field(10, _LINEAR),
+    "infeasible": Field(10, (*_PDCS, "scs", "ortools", "pdhcg")),
+    "energy": Field(60, (*_PDCS, *_HIGHS, "pdhcg")),
+    "power": Field(30, _CONIC),
+    "psd": Field(30, _CONIC),
+    "qp": Field(30, _CONIC),
+    "wide-lp": Field(10, _CONIC, is_wide=True),
+    "wide-qp": Field(10, _CONIC, is_wide=True),
+    "wide-psd": Field(10, _CONIC, is_wide=True),
+    "wide-conic": Field(10, _CONIC, is_wide=True),
+    "fisher": Field(90, _CONIC),
+    "lasso": Field(90, _CONIC),
+    "portfolio": Field(90, _CONIC),
 }
 FAMILIES = {
     "fisher": partial(families.fisher, 100, 500, 0.5, 0),
     "lasso": partial(families.lasso, 20_000, 0),
     "portfolio": partial(families.portfolio, 24, 1000, 50, 0),
 }
-_OF_FOLDERS = Rules(20, (*_CONIC, *LINEAR_ONLY))
+_OF_FOLDERS = Field(20, (*_CONIC, *LINEAR_ONLY))
 
 _SHIFT_SECONDS = 1.0
 _GRACE_SECONDS = 4.0  # beyond the limit, before a solver is killed
-_FALLBACK_LIMITS = 4  # the fallback runs two solvers in turn, and gets so many times the limit
 _OF_MEMORY = 0.4  # the share that a peer may take, so that two races fit side by side
-_COLUMNS = "{:22}{:13}{:>7} {:>8} {:>7} {:>6} {:>4} {:>8}"
 
 
 def _measure(solver: str, model: Model, tolerance: float, limit: float) -> Row:
@@ -80,67 +89,82 @@ def _is_linear(model: Model) -> bool:
 @dataclass(frozen=True)
 class Race:
     tolerance: float
-    references: list[Reference]
     recorded: dict[Entrant, Row]  # the peers' rows that need no new run
     record: TextIO | None
 
-    def run(self, name: str, entries: list[Entry], rules: Rules) -> None:
-        rows = [row for entry in entries for row in self._rows(name, entry, rules)]
-        _print_figures(name, rows)
-        if any(row["held_out"] for row in rows):
-            _print_figures(f"{name}, held out", [row for row in rows if row["held_out"]])
-        if any(row["solver"] == "fallback" for row in rows):
-            print(f"{name}: the fallback misses {', '.join(_missed_by_fallback(rows)) or 'none'}")
-
-    def _rows(self, set_name: str, entry: Entry, rules: Rules) -> Iterator[Row]:
+    def rows(self, set_name: str, entry: Entry, field: Field) -> Iterator[Row]:
         load = cache(entry.load)
-        for solver in rules.solvers:
+        for solver in field.solvers:
             if solver in LINEAR_ONLY and not _is_linear(load()):
                 continue
-            limit = rules.limit * (_FALLBACK_LIMITS if solver == "fallback" else 1)
-            entrant = Entrant(set_name, Path(entry.name).name, solver, limit, self.tolerance)
-
-            row = self.recorded.get(entrant) or self._solve(entrant, entry, load())
+            entrant = Entrant(set_name, Path(entry.name).name, solver, field.limit, self.tolerance)
+            row = self.recorded.get(entrant) or _solve(entrant, entry, load())
             if self.record:
                 print(json.dumps(row), file=self.record, flush=True)
             yield row
 
-    def _solve(self, entrant: Entrant, entry: Entry, model: Model) -> Row:
-        model.row_names = model.column_names = None
-        arguments = entrant.solver, model, entrant.tolerance, entrant.limit
-        found = isolated(_measure, *arguments, seconds=entrant.limit + _GRACE_SECONDS)
 
-        row: Row = entrant._asdict() | {"held_out": entry.is_held_out}
-        row |= found or asdict(Run("killed", entrant.limit))
-        for reference in self.references:
-            row |= reference.compare(entry.name, row | {"status": row["verdict"]})
+def _solve(entrant: Entrant, entry: Entry, model: Model) -> Row:
+    model.row_names = model.column_names = None
+    arguments = entrant.solver, model, entrant.tolerance, entrant.limit
+    found = isolated(_measure, *arguments, seconds=entrant.limit + _GRACE_SECONDS)
 
-        row["wrong"] = row.get("agrees") is False and "objective_error" not in row
-        is_in_time = row["seconds"] <= entrant.limit
-        row["solved"] = bool(verdict(row["verdict"])) and is_in_time and not row["wrong"]
-        return row
+    row: Row = entrant._asdict() | {"held_out": entry.is_held_out}
+    return row | (found or asdict(Run("killed", entrant.limit)))
 
 
-def _print_figures(title: str, rows: list[Row]) -> None:
-    means: list[float] = []
-    for solver in dict.fromkeys(row["solver"] for row in rows):
-        own = [row for row in rows if row["solver"] == solver]
-        charged = (row["seconds"] if row["solved"] else row["limit"] for row in own)
-        means.append(shifted_geometric_mean(charged, _SHIFT_SECONDS))
-
-        solved, wrong = (sum(row[key] for row in own) for key in ("solved", "wrong"))
-        off = sum(row.get("agrees") is False for row in own) - wrong
-        peak = max(row.get("peak_bytes", 0) for row in own) / 1e6
-        times = f"{means[-1]:.3f}", f"{means[-1] / means[0]:.2f}"
-        cells = title, solver, f"{solved}/{len(own)}", *times, wrong, off, f"{peak:.0f}"
-        print(_COLUMNS.format(*cells), flush=True)
+def _groups(name: str, rows: list[Row]) -> dict[str, list[Row]]:
+    """Returns the rows to compare, by title. Within a group, every solver has every file."""
+    solvers = Counter(row["name"] for row in rows)
+    groups = {name: rows}
+    if len(set(solvers.values())) > 1:
+        groups[name] = [row for row in rows if row["solver"] not in LINEAR_ONLY]
+        most = max(solvers.values())
+        groups[f"{name}, linear"] = [row for row in rows if solvers[row["name"]] == most]
+    groups[f"{name}, held out"] = [row for row in groups[name] if row["held_out"]]
+    return {title: group for title, group in groups.items() if group}
 
 
-def _missed_by_fallback(rows: list[Row]) -> list[str]:
-    """Of the files that pdcs alone solves, or Clarabel alone to our judge's satisfaction."""
-    solved = [row for row in rows if row["solved"]]
-    due = {row["name"] for row in solved if row["solver"] == "pdcs" or row["passes_judge"]}
-    return sorted(due - {row["name"] for row in solved if row["solver"] == "fallback"})
+def _tables(title: str, rows: list[Row], rules: Rules, by_file: bool) -> Iterator[report.Table]:
+    comparison = Comparison(as_runs(rows), rules)
+    summary = report.summary(comparison)
+    peaks = (
+        max(row.get("peak_bytes", 0) for row in rows if row["solver"] == solver) / 1e6
+        for solver in comparison.names
+    )
+    yield summary._replace(
+        title=title,
+        heading=[*summary.heading, "peak MB"],
+        rows=[
+            [*row, report.Figure(peak, f"{peak:,.0f}")]
+            for row, peak in zip(summary.rows, peaks, strict=True)
+        ],
+        notes=[*summary.notes, *_missed_by_default(comparison, rows)],
+    )
+
+    for table in [report.disagreements(comparison), *[report.by_file(comparison)] * by_file]:
+        if table.rows:
+            yield table._replace(title=f"{title}: {table.title.lower()}")
+
+
+def _missed_by_default(comparison: Comparison, rows: list[Row]) -> Iterator[str]:
+    """Names the files that pdcs solves alone, or Clarabel to our judge's satisfaction."""
+    solved = {
+        solver: {file for file, is_solved in zip(comparison.files, flags, strict=True) if is_solved}
+        for solver, flags in zip(comparison.names, comparison.is_solved, strict=True)
+    }
+    judged = {split_name(row["name"]).stem for row in rows if row["passes_judge"]}
+    due = solved.get("pdcs-alone", set()) | (solved.get("clarabel", set()) & judged)
+    if missed := sorted(due - solved.get("pdcs", due)):
+        yield f"The default misses what one of its two solvers solves: {', '.join(missed)}."
+
+
+def _installed(solvers: tuple[str, ...]) -> tuple[str, ...]:
+    """PDHCG is built from source, so the `dev` extra leaves it out."""
+    if "pdhcg" not in solvers or find_spec("pdhcg"):
+        return solvers
+    click.echo("PDHCG is not installed, so it does not run.", err=True)
+    return tuple(solver for solver in solvers if solver != "pdhcg")
 
 
 def _entries(folder: Path, is_wide: bool = False) -> list[Entry]:
@@ -157,7 +181,7 @@ def _standard_sets(names: list[str], corpus: Path | None) -> Iterator[tuple[str,
         elif corpus and (corpus / name).is_dir():
             yield name, _entries(corpus / name, SETS[name].is_wide)
         else:
-            print(f"{name:22}skipped: it is not in the corpus folder")
+            click.echo(f"{name} is skipped: it is not in the corpus folder.", err=True)
 
 
 _EXISTING = click.Path(exists=True, path_type=Path)
@@ -175,6 +199,13 @@ _EXISTING = click.Path(exists=True, path_type=Path)
 @click.option("--tuning", is_flag=True, help="Leave out the files that are held out.")
 @click.option("--record", type=click.File("a"), help="Gets a JSON line for each solve.")
 @click.option("--reuse", type=_EXISTING, multiple=True, help="A record to take peers' rows from.")
+@click.option(
+    "--results",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="A folder that gets SET.csv, for pdcs compare.",
+)
+@click.option("--by-file", is_flag=True, help="Also give each file's times.")
+@click.option("--format", type=click.Choice(["text", "markdown", "latex"]), default="text")
 def main(
     folders: tuple[Path, ...],
     corpus: Path | None,
@@ -185,19 +216,35 @@ def main(
     tuning: bool,
     record: TextIO | None,
     reuse: tuple[Path, ...],
+    results: Path | None,
+    by_file: bool,
+    format: str,
 ) -> None:
     """Solves FOLDERS of problems, or else the standard sets."""
     tables = sorted(corpus.glob("reference*.tsv")) if corpus else []
+    references = [Reference(str(table)) for table in tables]
     recorded = {key: row for key, row in read_records(reuse).items() if key.solver not in OURS}
-    race = Race(tol, [Reference(str(table), tol) for table in tables], recorded, record)
+    race = Race(tol, recorded, record)
 
-    print(_COLUMNS.format("set", "solver", "solved", "seconds", "ratio", "wrong", "off", "peak MB"))
-    own_sets = [(folder.name, _entries(folder)) for folder in folders]
+    own_sets = [(folder.resolve().name, _entries(folder)) for folder in folders]
     for name, entries in own_sets or _standard_sets(sets.split(","), corpus):
         usual = _OF_FOLDERS if folders else SETS[name]
         chosen = tuple(solvers.split(",")) if solvers else usual.solvers
+        field = Field(time_limit or usual.limit, _installed(chosen))
         entries = [entry for entry in entries if not (tuning and entry.is_held_out)]
-        race.run(name, entries, Rules(time_limit or usual.limit, chosen))
+        rows = [row for entry in entries for row in race.rows(name, entry, field)]
+
+        if results:
+            write_results(rows, results / f"{name}.csv")
+        rules = Rules(
+            shift=_SHIFT_SECONDS,
+            time_limit=field.limit,
+            objective_tolerance=usual_tolerance(tol),
+            references=references,
+        )
+        for title, group in _groups(name, rows).items():
+            lines = WRITERS[format](list(_tables(title, group, rules, by_file)))
+            print(*lines, "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":
