@@ -10,6 +10,7 @@ from pdcs import __version__
 from pdcs_cli import launcher, signals
 from pdcs_cli.commands.batch import batch
 from pdcs_cli.commands.check import check
+from pdcs_cli.commands.compare import compare
 from pdcs_cli.commands.config import config
 from pdcs_cli.commands.convert import convert
 from pdcs_cli.commands.doctor import doctor
@@ -38,7 +39,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, info, check, batch, plot, convert, generate, config, doctor],
+    commands=[solve, info, check, batch, compare, plot, convert, generate, config, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="For a command's options and examples: pdcs COMMAND --help",
 )
