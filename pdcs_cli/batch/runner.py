@@ -15,7 +15,7 @@ from pdcs_cli.batch.display import Display
 from pdcs_cli.batch.folder import BatchFolder
 from pdcs_cli.batch.journal import Entries
 from pdcs_cli.batch.local import run_locally
-from pdcs_cli.batch.reference import Reference
+from pdcs_cli.batch.reference import Reference, usual_tolerance
 from pdcs_cli.batch.search import find_files
 from pdcs_cli.batch.summary import (
     count_solved,
@@ -130,6 +130,8 @@ def run_batch(paths: tuple[str, ...], choices: Choices) -> int:
     run, settings = choices.run, choices.settings
     refuse_idle_tolerance(choices)
     choices.refuse_flag("print_freq", "on a batch, which prints one line for each file")
+    if "reference" not in run:
+        choices.refuse_flag("reference_tol", "without --reference")
     _require_means(choices)
     files = find_files(paths)
     if "mps_form" in choices.flags:
@@ -143,7 +145,8 @@ def run_batch(paths: tuple[str, ...], choices: Choices) -> int:
 
     reference = None
     if "reference" in run:
-        reference = Reference(run["reference"], settings.rel_tol or settings.tol)
+        usual = usual_tolerance(settings.rel_tol or settings.tol)
+        reference = Reference(run["reference"], run.get("reference_tol", usual))
 
     with ExitStack() as stack:
         folder = BatchFolder(path, choices, reference, stack)
@@ -170,7 +173,7 @@ def run_batch(paths: tuple[str, ...], choices: Choices) -> int:
             exit_code = _solve_all(tasks, choices, folder, display)
 
         lines = [*summary_lines(folder.rows, len(files), settings.time_limit)]
-        lines += reference_lines(folder.rows) if reference else ()
+        lines += reference_lines(folder.rows, reference.tolerance) if reference else ()
         for line in [*lines, f"results in {path / RESULTS}"]:
             display.save(line)
             (terminal.tell if run.get("json") else terminal.say)(line)

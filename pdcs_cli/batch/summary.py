@@ -63,9 +63,11 @@ def summary_lines(rows: list[Row], files: int, time_limit: float) -> Iterator[st
         yield f"To retry only the files at {limit}, run again with a higher {as_flag(limit)}."
 
 
-def reference_lines(rows: list[Row]) -> Iterator[str]:
+def reference_lines(rows: list[Row], tolerance: float) -> Iterator[str]:
     counts = Counter(row.get("agrees") for row in rows)
     yield f"reference: {counts[True]} agree, {counts[False]} disagree, {counts[None]} not compared"
+    if any("objective_error" in row for row in rows):
+        yield f"  objectives agree within {tolerance:g}, which --reference-tol sets"
 
     for row in rows:
         if row.get("agrees") is False:

@@ -14,6 +14,7 @@ from pdcs_cli.options.flags import PATH, SectionedCommand, solver_flags
     "jobs",
     "scheduler",
     "reference",
+    "reference_tol",
     "overwrite",
     "force",
     "no_output",

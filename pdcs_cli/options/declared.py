@@ -18,6 +18,9 @@ RUN_OPTIONS = {
     "jobs": Option(int, "Problems that a batch solves at once.", least=1, most=4096),
     "scheduler": Option(str, "The address of a Dask scheduler to run a batch on."),
     "reference": Option(str, "A table of statuses and objectives to compare a batch with."),
+    "reference_tol": Option(
+        float, "Relative error of an objective that still agrees; 1e-4, or 100 times tol if less."
+    ),
     "overwrite": Option(
         bool, "Replace files that would be kept, and a batch's results under other options."
     ),

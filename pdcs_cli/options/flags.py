@@ -31,7 +31,7 @@ _OTHER_FLAGS = {
 _SECTIONS = {
     "Common options": "tol time_limit gpu relax output output_dir jobs json quiet verbose config"
     " help",
-    "Batches": "force reference scheduler",
+    "Batches": "force reference reference_tol scheduler",
     "Input and output": "sense mps_form overwrite no_output iteration_log logfile_name print_freq",
     "Long runs": "max_iter fallback warm_start checkpoint checkpoint_interval",
     "Hardware": "device threads mpi",
