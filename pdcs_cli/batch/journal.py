@@ -16,6 +16,7 @@ from pdcs_cli.text_files import bad_line, read_text
 
 FORMAT_VERSION = 1
 _LIMITS = ("time_limit", "max_iter")  # each is an option, and the status of a run that reaches it
+_FALLBACKS = ("none", "auto", "clarabel")  # each takes on more than the one before it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,23 +39,27 @@ class Entry:
     def changes(self, options: Mapping[str, Any]) -> list[str]:
         """Its options that differ, limits aside. One that an older pdcs lacked is no change.
 
-        Nor is a new fallback, which only takes on what was left unsolved.
+        Nor is a stronger fallback, which only takes on what was left unsolved.
         """
         return [
             f"{name} unset" if value is None else f"{name} = {json.dumps(value)}"
             for name, value in self.options.items()
             if name not in _LIMITS and options.get(name, value) != value
-            if (name, value) != ("fallback", "none")
+            if not (name == "fallback" and self._has_weaker_fallback(options))
         ]
 
     def would_get_further(self, options: Mapping[str, Any]) -> bool:
-        """Whether it stopped at a limit, and now has a higher one or a new fallback."""
+        """Whether it stopped at a limit, and now has a higher one or a stronger fallback."""
         if (limit := self.status) not in _LIMITS:
             return False
-        if self.options.get("fallback", "none") == "none" != options["fallback"]:
+        if self._has_weaker_fallback(options):
             return True
         earlier, now = self.options.get(limit), options[limit]
         return earlier is not None and earlier < (math.inf if now is None else now)
+
+    def _has_weaker_fallback(self, options: Mapping[str, Any]) -> bool:
+        weaker = _FALLBACKS[: _FALLBACKS.index(options["fallback"])]
+        return self.options.get("fallback", "none") in weaker
 
     def as_line(self) -> str:
         known = {key: value for key, value in vars(self).items() if value is not None}
