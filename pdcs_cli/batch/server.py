@@ -28,6 +28,7 @@ _SLOWEST_BYTES_A_SECOND = 2e5  # to unpack, read and answer
 
 _LONGEST_WAIT = 3600  # seconds; select refuses an infinite time
 _PIPE_BYTES = 1 << 16
+_BYTES_A_MEMORY_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 _CLIENT = 0  # the descriptor of standard input
 _IMPORTED_WHILE_SOLVING = (
     "numpy.random",
@@ -69,8 +70,8 @@ def _listen(child: int, answers: int, seconds: float) -> bytes:
     raise Failure(BUG, f"no answer after {seconds:.0f} s, so the solve was killed")
 
 
-def _supervise(task: Task) -> bytes:
-    """The answer's line."""
+def _supervise(task: Task) -> Answer:
+    """Solves in a child, and adds to the row what that has used, even if it was killed."""
     answers, channel = os.pipe()
     if (child := os.fork()) == 0:
         try:
@@ -86,8 +87,15 @@ def _supervise(task: Task) -> bytes:
     finally:
         os.close(answers)
         os.kill(child, signal.SIGKILL)  # one that is exiting keeps its own status
-        _, wait_status = os.waitpid(child, 0)
-    return line if line.endswith(b"\n") else as_line(Answer.of_error(_cause_of_death(wait_status)))
+        _, wait_status, usage = os.wait4(child, 0)  # which covers the fallback's process too
+
+    is_whole = line.endswith(b"\n")
+    answer = (
+        Answer(**json.loads(line)) if is_whole else Answer.of_error(_cause_of_death(wait_status))
+    )
+    answer.row["cpu_seconds"] = round(usage.ru_utime + usage.ru_stime, 6)
+    answer.row["peak_bytes"] = usage.ru_maxrss * _BYTES_A_MEMORY_UNIT
+    return answer
 
 
 def serve() -> None:
@@ -99,7 +107,7 @@ def serve() -> None:
 
     # A request to stop that is read ahead with the task is not lost: the client repeats it.
     for line in filter(bytes.strip, sys.stdin.buffer):
-        sys.stdout.buffer.write(_supervise(Task(**json.loads(line))))
+        sys.stdout.buffer.write(as_line(_supervise(Task(**json.loads(line)))))
         sys.stdout.buffer.flush()
 
 

@@ -48,6 +48,9 @@ def limits_of(entry: Entry) -> Row:
 
 def _stall_text(stall: Row) -> str:
     """Says in one line what a solution file has under `stall`, where JSON's null is no number."""
+    if stall["tolerances"] is not None and stall["tolerances"] <= 1:
+        return "within the tolerance, but not yet confirmed"
+
     parts = [stall["error"].replace("_", " ")]
     if stall["tolerances"] is not None:
         parts[0] += f" {stall['tolerances']:.3g} times too large"

@@ -1,6 +1,7 @@
 """A batch's first run."""
 
 import json
+import shutil
 import signal
 import threading
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 from batches import DIET, ENDLESS, FURNITURE, place, rows
-from support.places import SAMPLE_ANSWERS, SAMPLES, wait_for
+from support.places import RELEASES, SAMPLE_ANSWERS, SAMPLES, wait_for
 from support.problems import slow_program
 
 
@@ -33,6 +34,61 @@ def test_a_disagreement_is_named(cli):
 
     assert "0 agree, 2 disagree" in ran.out
     assert [row["agrees"] for row in rows()] == ["false", "false"]
+
+
+def test_the_reference_has_a_tolerance_of_its_own(cli):
+    def agrees(objective, *flags):
+        Path("known.csv").write_text(f"file,status,objective\ndiet,optimal,{objective}\n")
+        ran = cli("batch", DIET, "--output-dir", "out", "--reference", "known.csv", *flags)
+        assert ran.code == 0
+        return rows()[0]["agrees"] == "true"
+
+    assert not agrees(13, "--tol", 1e-3)  # the optimum is 12
+    seconds = rows()[0]["solve_seconds"]
+    assert agrees(13, "--tol", 1e-3, "--reference-tol", 0.1)
+    assert rows()[0]["solve_seconds"] == seconds
+
+    assert not agrees(12.0001, "--tol", 1e-9, "--overwrite")
+    assert agrees(12.0001, "--tol", 1e-9, "--reference-tol", 1e-4)
+    assert cli("batch", DIET, "--output-dir", "other", "--reference-tol", 0.1).code == 64
+
+
+def test_a_row_tells_how_it_was_solved_and_why_it_stalled(cli):
+    limits = "--tol", 1e-7, "--time-limit", 50, "--max-iter", 3, "--fallback", "none"
+    cli("batch", slow_program(Path("m.mps")), "--output-dir", "out", *limits)
+
+    (row,) = rows()
+    assert (row["tolerance"], row["time_limit"], row["solver"]) == ("1e-07", "50.0", "pdcs")
+    assert 0 < float(row["cpu_seconds"]) < 50
+    assert 1e7 < int(row["peak_bytes"]) < 1e9  # Python with NumPy takes tens of MB
+
+    stall = json.loads(Path("out/m.solution.json").read_text())["stall"]
+    assert row["stall"].startswith(stall["error"].replace("_", " "))
+    assert stall["holders"][0]["name"] in row["stall"]
+
+
+def test_a_stronger_fallback_retries_only_what_reached_a_limit(cli):
+    files = slow_program(Path("m.mps")), SAMPLES / "overbooked.mps"
+    command = "batch", *files, "--output-dir", "out", "--max-iter", 200
+    cli(*command)
+    stopped, proved = rows()
+    assert stopped["status"] == "max_iter"
+
+    assert cli(*command, "--fallback", "clarabel").code == 0
+    assert "clarabel" in rows()[0]["solver"] and rows()[1] == proved
+    assert cli(*command, "--fallback", "none").code == 64
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_released_batch_resumes_into_the_new_columns(version, cli):
+    shutil.copytree(RELEASES[version] / "batch", "out")
+    before = rows()
+    assert cli("batch", FURNITURE, "--output-dir", "out").code == 0
+
+    *kept, added = rows()
+    assert all(row.items() >= old.items() for row, old in zip(kept, before, strict=True))
+    assert (kept[0]["tolerance"], kept[0]["cpu_seconds"]) == ("1e-06", "")
+    assert float(added["cpu_seconds"]) > 0
 
 
 def test_namesakes_bad_files_and_formulas(cli):
@@ -79,6 +135,7 @@ def test_a_crash_or_a_hang_costs_one_row(number, cause, cli):
     struck, infeasible = rows()
     assert struck["status"] == "error"
     assert cause in struck["error"]
+    assert float(struck["cpu_seconds"]) > 0 and int(struck["peak_bytes"]) > 0
     assert infeasible["status"].startswith("primal_infeasible")
 
 
