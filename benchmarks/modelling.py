@@ -1,11 +1,12 @@
-"""pdcs beside each modelling tool's own HiGHS interface: the answers, and the time around the solve.
+"""pdcs beside each modelling tool's own HiGHS interface: the answers, and the interface's time.
 
-The interface's time is the CPU time of the tool's call, less that of the solver within it. So it
+That is the CPU time of the tool's call, less that of the solver within it. So it
 covers passing the model and loading the answer.
 """
 
 import gc
 import logging
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -31,6 +32,12 @@ class Outcome(NamedTuple):
     prices: Floats
 
 
+def _cpu_seconds() -> float:
+    """Includes the fallback, which has a process of its own."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
 def _timed(call: Callable[[], object], solver: str) -> tuple[float, float]:
     """Returns the CPU seconds of the call outside the solver, and inside it."""
     owner, name = (
@@ -39,16 +46,16 @@ def _timed(call: Callable[[], object], solver: str) -> tuple[float, float]:
     original, inside = getattr(owner, name), []
 
     def clocked(*arguments: Any, **keywords: Any) -> Any:
-        start = time.process_time()
+        start = _cpu_seconds()
         result = original(*arguments, **keywords)
-        inside.append(time.process_time() - start)
+        inside.append(_cpu_seconds() - start)
         return result
 
     gc.collect()
     with mock.patch.object(owner, name, clocked):
-        start = time.process_time()
+        start = _cpu_seconds()
         call()
-        total = time.process_time() - start
+        total = _cpu_seconds() - start
     (seconds,) = inside
     return total - seconds, seconds
 
@@ -119,7 +126,9 @@ def main(pyomo_hours: int, pypsa_hours: int, tol: float, repeats: int) -> None:
     if pypsa_hours:
         runs = {
             "highs, direct": partial(with_pypsa, "highs", pypsa_hours, io_api="direct"),
-            "highs, by file": partial(with_pypsa, "highs", pypsa_hours, io_api="lp"),
+            "highs, by file": partial(
+                with_pypsa, "highs", pypsa_hours, io_api="lp", progress=False
+            ),
             "pdcs": partial(with_pypsa, "pdcs", pypsa_hours, tol=tol),
         }
         _report("PyPSA", runs, repeats)

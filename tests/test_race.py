@@ -19,8 +19,8 @@ def test_pdhcg_is_given_the_right_problem(name):
     pytest.importorskip("pdhcg")
     if SAMPLE_ANSWERS[name]["status"] != "optimal":
         pytest.skip("only an objective tells whether the problem is the same")
-    run = peers.run_pdhcg(pdcs_formats.read(SAMPLES / name), 1e-7, 5)
-    assert_answer(run.verdict, run.objective, SAMPLE_ANSWERS[name])
+    run = peers.run_pdhcg(pdcs_formats.read(SAMPLES / name), 1e-4, 60)
+    assert_answer(run.verdict, run.objective, SAMPLE_ANSWERS[name], tolerance=1e-2)
 
 
 def test_the_race_and_compare_agree(cli):

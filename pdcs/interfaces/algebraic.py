@@ -87,7 +87,7 @@ class AlgebraicModel:
             ("row", "lower side", self.row_lower, -np.inf),
             ("row", "upper side", self.row_upper, np.inf),
         ):
-            for index in np.flatnonzero(~np.isfinite(values) & (values != allowed)):
+            for index in np.flatnonzero(~np.isfinite(values) & (values != allowed)).tolist():
                 raise ProblemError(f"the {part} of {self.name(kind, index)} is {values[index]}")
 
         for entry in np.flatnonzero(~np.isfinite(self.A.data)):
@@ -134,10 +134,10 @@ def _explanation(problem: Problem, result: Result, name: Namer) -> list[str]:
         verdict = "The model is unbounded, if it is feasible."
         return [verdict, *certificate_lines(problem, result, name)]
 
-    lines = [f"pdcs ended as {status}, before it met the tolerance."]
+    lines = [f"pdcs ended as {status}, before it could call the point optimal."]
     if stall := result.stall:
         error = stall.error.replace("_", " ")
-        lines.append(f"The {error} is {stall.tolerances:.3g} times too large.")
+        lines.append(f"The {error} is {stall.tolerances:.3g} times what the tolerance allows.")
         if stall.holders:
             worst = ", ".join(name(each.kind, each.index) for each in stall.holders)
             lines.append(f"The worst violations are at {worst}.")

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -5,12 +6,14 @@ import click
 
 from pdcs.errors import OptionError
 from pdcs.settings.option import Option
-from pdcs_cli.options.flags import PATH, PATH_OBJECT, as_flag, overwrite_flag, value_type
+from pdcs_cli.options.flags import PATH, PATH_OBJECT, Command, as_flag, overwrite_flag, value_type
 
 _LARGEST = 1e300  # so that infinity is refused
 
 
-def _number(name: str, option: Option, default: float | None = None) -> Any:
+def _number(
+    name: str, option: Option, default: float | None = None
+) -> Callable[[Command], Command]:
     def converted(context: click.Context, parameter: click.Parameter, value: object) -> Any:
         return default if value is None else option.convert(as_flag(name), value)
 

@@ -86,7 +86,7 @@ class Comparison:
         ).T
         self.is_solved: Flags = self.failures == ""
         self.costs = np.where(self.is_solved, self.figures(rules.measure.column), math.inf)
-        self.penalty = self._penalty()
+        self.penalty = max(self._penalty(), rules.measure.least)
 
     def figures(self, column: str) -> Floats:
         lineups = self.outcomes.values()
@@ -134,16 +134,17 @@ class Comparison:
         """Returns each cost over the baseline's: 0 or infinite if one failed, and 1 if both did."""
         costs = np.maximum(self.costs, self.rules.measure.least)
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(costs / costs[0], nan=1.0, posinf=math.inf)
+            ratios: Floats = np.nan_to_num(costs / costs[0], nan=1.0, posinf=math.inf)
+        return ratios
 
     def changes(self, run: int) -> Integers:
         """Returns the files that the run wins or loses, by their effect on the ratio of means."""
         ratios = self.ratios()[run]
         charged = np.clip(self.costs, self.rules.measure.least, self.penalty) + self.shift
-        with np.errstate(invalid="ignore"):  # nothing is known of any cost
-            effects = abs(np.log(charged[run] / charged[0]))
-        order = np.lexsort([-effects, self.is_solved[run] == self.is_solved[0]])
-        return order[(ratios[order] > TIE) | (ratios[order] < 1 / TIE)]
+        effects = abs(np.log(charged[run] / charged[0]))
+        order: Integers = np.lexsort([-effects, self.is_solved[run] == self.is_solved[0]])
+        is_change: Flags = (ratios > TIE) | (ratios < 1 / TIE)
+        return order[is_change[order]]
 
     def is_off(self) -> Flags:
         """Returns which objectives are too far from the reference's."""
@@ -151,7 +152,7 @@ class Comparison:
             [_largest_error([each], self.known[file]) if self.known[file] else 0.0 for each in row]
             for file, row in self.outcomes.items()
         ]
-        return np.array(errors).T > self.rules.objective_tolerance
+        return np.greater(errors, self.rules.objective_tolerance).T
 
     def disagreements(self) -> Iterator[Disagreement]:
         """Yields the files on which two verdicts differ, or two optimal objectives."""

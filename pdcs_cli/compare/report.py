@@ -89,7 +89,8 @@ def summary(comparison: Comparison) -> Table:
 
     if len(names) > 1:
         columns["ratio"] = _ratios(means)
-        if (by_all := is_solved.all(axis=0)).any() and not by_all.all():
+        by_all = np.asarray(is_solved.all(axis=0))
+        if by_all.any() and not by_all.all():
             columns["ratio if all solve"] = _ratios(comparison.means(by_all))
             notes.append(f"Every run solves {_files(int(by_all.sum()))}.")
         columns["wins"] = ["", *(_count((row < 1 / TIE).sum()) for row in ratios[1:])]

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdcs_cli.batch.journal import Entries, Entry
 from pdcs_cli.batch.reference import UNKNOWN_NUMBERS, verdict
@@ -104,7 +104,7 @@ def _table_rows(path: Path) -> Iterator[tuple[str, Outcome]]:
             if not row.get(key):
                 raise bad_line(path, line, f"the row has no {key}")
 
-        numbers = {}
+        numbers: dict[str, Any] = {}
         for key in _NUMBERS:
             is_idle = key == "objective" and verdict(row["status"]) != "optimal"
             if not is_idle and row.get(key, "").lower() not in UNKNOWN_NUMBERS:

@@ -45,16 +45,23 @@ def _has_figures(table: Table) -> list[bool]:
     return [any(isinstance(cell, Figure) for cell in column) for column in columns]
 
 
+def _with_heading(table: Table) -> list[Sequence[Cell]]:
+    return [table.heading, *table.rows]
+
+
 def _aligned(table: Table, escaped: Callable[[str], str]) -> list[list[str]]:
     """Returns the heading and the rows, with the cells of each column padded to one width."""
 
     def text(cell: Cell) -> str:
         return cell.text if isinstance(cell, Figure) else escaped(cell)
 
-    rows = [list(map(text, row)) for row in [table.heading, *table.rows]]
+    rows = [list(map(text, row)) for row in _with_heading(table)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     pads = [str.rjust if is_right else str.ljust for is_right in _has_figures(table)]
-    return [[pad(*pair) for pad, *pair in zip(pads, row, widths, strict=True)] for row in rows]
+    return [
+        [pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)]
+        for row in rows
+    ]
 
 
 def _text(tables: Sequence[Table]) -> Iterator[str]:
@@ -102,7 +109,7 @@ def _latex(tables: Sequence[Table]) -> Iterator[str]:
 
 def _csv(tables: Sequence[Table]) -> Iterator[str]:
     (table,) = tables
-    for row in [table.heading, *table.rows]:
+    for row in _with_heading(table):
         cells = (cell.value if isinstance(cell, Figure) else as_cell(cell) for cell in row)
         yield csv_line(cells).removesuffix("\n")
 

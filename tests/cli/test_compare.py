@@ -158,10 +158,8 @@ def test_a_table_as_people_save_it(saved, tables, cli):
 
 def test_names_stay_text(cli):
     name = r"=a_b|$x^2$\&<i>*%"
-    Path("x.csv").write_text(f"run,file,status,solve_seconds\n[r],{name},optimal,1\n")
-    assert (
-        cli("compare", "x.csv", "--table", "files", *"-o t.md -o t.tex -o t.csv".split()).code == 0
-    )
+    Path("x.csv").write_text(f"run,file,status,solve_seconds\n{name},m,optimal,1\n")
+    assert cli("compare", "x.csv", "-o", "t.md", "-o", "t.tex", "-o", "t.csv").code == 0
 
     assert r"| =a_b\|\$x^2\$\\\&\<i\>\*% |" in Path("t.md").read_text()
     latex = r"=a\_b\textbar{}\$x\textasciicircum{}2\$\textbackslash{}\&\textless{}i\textgreater{}"
@@ -277,8 +275,8 @@ def test_the_batches_of_each_release(cli):
 
 def test_the_page_runs(cli):
     shutil.copytree(SAMPLES, SAMPLES.name)
-    batches, others = run_page(ROOT / "docs" / "batch.md")
-    assert "against default" in batches
+    first, batches, others = run_page(ROOT / "docs" / "batch.md")
+    assert " 0 disagree" in first and "against default" in batches
     assert r"\begin{tabular}" in Path("tables.tex").read_text()
     assert Path("profile.pdf").read_bytes().startswith(b"%PDF")
     assert f"{mean([2, 17, 4]):.2f}" in others and f"{mean([2, 2, 60]):.1f}" in others

@@ -1,11 +1,9 @@
 """linopy's models, and PyPSA's networks."""
 
+import linopy
 import numpy as np
-import pytest
-
-linopy = pytest.importorskip("linopy")
-
 import pandas as pd
+import pytest
 import xarray as xr
 
 import pdcs
@@ -115,7 +113,7 @@ def test_the_other_endings(caplog):
     model = supply()
     ending = solve(model, max_iter=1, presolve=False, fallback="none")
     assert ending == ("ok", "iteration_limit")
-    assert "before it met the tolerance" in caplog.text
+    assert "pdcs ended as max_iter" in caplog.text
 
     model.objective += model.add_variables(name="debt")
     assert solve(model) == ("warning", "unbounded")
@@ -125,7 +123,6 @@ def test_the_other_endings(caplog):
 
 
 def test_a_network_gets_the_dispatch_and_prices_of_highs():
-    pytest.importorskip("pypsa")
     theirs = energy_models.network(24)
     theirs.snapshot_weightings.loc[:, :] = 3.0  # so a price is not the dual itself
     ours = theirs.copy()

@@ -7,8 +7,6 @@ from test_docs import run_page
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # PyPSA's, of its own defaults
 def test_the_page_runs_and_prints_what_it_quotes():
-    for tool in ("pyomo", "pulp", "linopy", "pypsa"):
-        pytest.importorskip(tool)
     printed = "".join(run_page(ROOT / "docs" / "modelling.md"))
 
     # Coal is at its bound, so gas sets the price.

@@ -1,8 +1,7 @@
 """PuLP's models. These tests hold for both PuLP 3.3 and PuLP 4, which needs Python 3.12."""
 
+import pulp
 import pytest
-
-pulp = pytest.importorskip("pulp")
 
 import pdcs
 from pdcs.pulp import PDCS

@@ -4,10 +4,8 @@ import io
 import math
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
-
-pyo = pytest.importorskip("pyomo.environ")
-
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError, NoFeasibleSolutionError
@@ -38,7 +36,6 @@ def plane(sense=pyo.minimize, objective=lambda m: m.x + m.y):
 
 
 def test_a_dispatch_agrees_with_highs():
-    pytest.importorskip("highspy")
     ours, theirs = energy_models.dispatch(48), energy_models.dispatch(48)
     pyo.assert_optimal_termination(solve(ours))
     pyo.SolverFactory("highs").solve(theirs)

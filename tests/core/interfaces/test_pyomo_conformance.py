@@ -6,8 +6,6 @@ from types import SimpleNamespace
 
 import pytest
 
-pytest.importorskip("pyomo")
-
 from pdcs.pyomo import PDCS
 
 
