@@ -16,7 +16,7 @@ from pdcs_cli.text_files import bad_line, read_text
 
 FORMAT_VERSION = 1
 _LIMITS = ("time_limit", "max_iter")  # each is an option, and the status of a run that reaches it
-_FALLBACKS = ("none", "auto", "clarabel")  # each takes on more than the one before it
+_FALLBACKS = ("none", "auto", "clarabel")  # each takes on what those before it leave
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class Entry:
             f"{name} unset" if value is None else f"{name} = {json.dumps(value)}"
             for name, value in self.options.items()
             if name not in _LIMITS and options.get(name, value) != value
-            if not (name == "fallback" and self._has_weaker_fallback(options))
+            if name != "fallback" or not self._has_weaker_fallback(options)
         ]
 
     def would_get_further(self, options: Mapping[str, Any]) -> bool:
@@ -58,8 +58,8 @@ class Entry:
         return earlier is not None and earlier < (math.inf if now is None else now)
 
     def _has_weaker_fallback(self, options: Mapping[str, Any]) -> bool:
-        weaker = _FALLBACKS[: _FALLBACKS.index(options["fallback"])]
-        return self.options.get("fallback", "none") in weaker
+        own = self.options.get("fallback", "none")
+        return own in _FALLBACKS[: _FALLBACKS.index(options["fallback"])]
 
     def as_line(self) -> str:
         known = {key: value for key, value in vars(self).items() if value is not None}
