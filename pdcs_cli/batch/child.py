@@ -49,7 +49,7 @@ def _solve(task: Task) -> Answer:
 
     warnings: list[str] = []
     finished = run_job(job, Audience(warnings.append))
-    row = strict(finished.summary)
+    row = strict(finished.summary) | finished.sizes
     if finished.write_errors:
         return replace(Answer.of_error(finished.write_errors[0], row), warnings=warnings)
 
