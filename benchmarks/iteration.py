@@ -131,7 +131,7 @@ def main(paths: tuple[str, ...], gpu: bool, least_nonzeros: int) -> None:
     for path in paths:
         rows = []
         for file in find_files([path]):
-            problem = pdcs_formats.read(file).to_problem()
+            problem = pdcs_formats.read(file).to_problem(relax=True)
             if problem._form.G.nnz >= least_nonzeros:
                 rows.append(_report(split_name(file).stem, problem, device, bandwidth))
 

@@ -14,7 +14,7 @@ from pdcs.backends.devices.cpu import usable_cores
 from pdcs.cones.kind import Kind
 from pdcs.cones.semidefinite import triangle_side
 from pdcs.fallback.conic_form import Block, ConicForm
-from pdcs.verdict.judge import Judge
+from pdcs.optimality.judge import Judge
 from pdcs_formats import Model
 from pdcs_formats.solutions.check import check_solution
 from pdcs_formats.solutions.solution import Solution

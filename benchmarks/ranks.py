@@ -18,9 +18,9 @@ import numpy as np
 
 import pdcs
 import pdcs_formats
-from pdcs.ranks.crew import Crew
+from pdcs.distributed.crew import Crew
+from pdcs.optimality.inspection import Inspection
 from pdcs.solver import Observer, Run
-from pdcs.verdict.inspection import Inspection
 from pdcs_cli.families import lasso as lasso_model
 from pdcs_cli.run.inputs import read_translated
 
@@ -123,7 +123,7 @@ def corpus(folders: tuple[Path, ...], max_iter: int, seconds: float, slices: boo
 
 def _broadcast(flag: bool) -> bool:
     """Without spinning, as rank 0 may be busy for long."""
-    from pdcs.ranks.waiting import wait
+    from pdcs.distributed.waiting import wait
 
     flags = np.array([flag])
     wait(_world().Ibcast(flags), may_be_long=True)

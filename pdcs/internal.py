@@ -14,6 +14,7 @@ from pdcs.arrays import (
 from pdcs.cones.kind import Kind
 from pdcs.cones.semidefinite import triangle_side, triangle_size
 from pdcs.cones.table import ConeTable
+from pdcs.optimality.inspection import Inspection, Report
 from pdcs.problem.convexity import require_convex
 from pdcs.problem.repairs import Repair, warnings_of
 from pdcs.problem.standard_form import Domain, StandardForm
@@ -21,7 +22,6 @@ from pdcs.problem.statement import Problem
 from pdcs.remote import RemoteVector, slices_of
 from pdcs.runtime.atomic import is_stream, replacing
 from pdcs.runtime.memory import describe_bytes, memory_limit
-from pdcs.verdict.inspection import Inspection, Report
 
 problem_of = Problem._of
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple, Protocol
 
 from pdcs.arrays import Floats
-from pdcs.runtime.watch import Watch
-from pdcs.verdict.errors import Errors, Triple
+from pdcs.optimality.errors import Errors, Triple
+from pdcs.runtime.stop_token import StopToken
 
 Side = Literal["primal", "dual"]
 
@@ -42,7 +42,7 @@ Proposal = ProposedPoint | ProposedRay
 
 
 class Method(Protocol):
-    def run(self, watch: Watch) -> Iterator[Proposal | Checked]:
+    def run(self, stop_token: StopToken) -> Iterator[Proposal | Checked]:
         """Works until it has no more to propose, or must stop."""
 
     def hear_rejection(self, errors: Triple) -> None:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any, cast
 
+from pdcs.distributed.crew import Crew
 from pdcs.driver.progress import Observer
-from pdcs.driver.reuse import Kept
 from pdcs.driver.run import Run
 from pdcs.driver.starts import WarmStart
+from pdcs.driver.workspace import Workspace
 from pdcs.errors import OptionError
 from pdcs.problem.statement import Problem
-from pdcs.ranks.crew import Crew
 from pdcs.result import Progress, Result
 from pdcs.runtime.text_log import TextLog
 from pdcs.settings.options import Settings, overridden
@@ -33,13 +33,13 @@ class Solver:
             raise TypeError(f"a pdcs.Problem is needed, not {type(problem).__name__}")
         self._problem = problem
         self._settings = overridden(settings, options)
-        self._kept = self._keeping()
+        self._workspace = self._new_workspace()
         self._has_log = False
 
-    def _keeping(self) -> Kept | None:
+    def _new_workspace(self) -> Workspace | None:
         if self._settings.checkpoint:
             raise OptionError("a checkpoint belongs to one solve: use it with pdcs.solve")
-        return Kept()
+        return Workspace()
 
     def update(
         self,
@@ -72,7 +72,7 @@ class Solver:
             observer = Observer(
                 on_progress if is_heard else None, log.notice, log.detail, event=log.write
             )
-            run = Run(self._problem, self._settings, observer, self._kept, self._crew)
+            run = Run(self._problem, self._settings, observer, self._workspace, self._crew)
             result = run.solve(warm_start)
             log.end(result)
         return result
@@ -81,7 +81,7 @@ class Solver:
 class _SingleSolve(Solver):
     """It keeps nothing, so presolve may use all that it knows of the data."""
 
-    def _keeping(self) -> None:
+    def _new_workspace(self) -> None:
         return None
 
 

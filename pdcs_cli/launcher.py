@@ -45,7 +45,7 @@ def _refuse(message: str) -> int:
 
 def run_on_ranks(run: Callable[..., int]) -> int:
     """Returns rank 0's exit code on every rank."""
-    from pdcs.ranks.crew import Crew
+    from pdcs.distributed.crew import Crew
 
     # Any rank's signal reaches rank 0 as a request to stop.
     with signals.deferred(second_aborts=False) as stop:

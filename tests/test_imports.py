@@ -57,7 +57,7 @@ def test_there_is_no_circle():
 
 @pytest.mark.parametrize(
     "line",
-    ["import pdcs.solver", "from ..phases import run", "def f():\n  from pdcs import Solver"],
+    ["import pdcs.solver", "from ..driver import run", "def f():\n  from pdcs import Solver"],
 )
 def test_a_circle_is_seen(line):
     assert circle(SOURCES | {("pdcs", "problem", "new"): line})

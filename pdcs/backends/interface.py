@@ -152,7 +152,7 @@ class Scale(Protocol):
     def rescale(self, rule: DistanceRule) -> None:
         """Folds the anchor's move into the distances, and takes the steps that suit those."""
 
-    def lasting_arrays(self) -> Mapping[str, Any]: ...
+    def saved_arrays(self) -> Mapping[str, Any]: ...
 
     def resume(self) -> None:
         """Once the lasting arrays have been filled."""
@@ -185,7 +185,7 @@ class WorkingSet(Protocol):
 
     def release(self) -> None: ...
 
-    def lasting_arrays(self) -> Mapping[str, Any]: ...
+    def saved_arrays(self) -> Mapping[str, Any]: ...
 
     def resume(self) -> None:
         """Holds what the lasting arrays say, once they have been filled."""
@@ -235,7 +235,7 @@ class Backend(Protocol):
     def fingerprint(self) -> bytes:
         """What must be the same for lasting arrays to mean the same."""
 
-    def lasting_arrays(self) -> Mapping[str, Any]:
+    def saved_arrays(self) -> Mapping[str, Any]:
         """For a checkpoint, all that a later step depends on."""
 
     # The steps.

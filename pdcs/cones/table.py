@@ -19,7 +19,7 @@ _DUAL_KINDS = np.array([FAMILIES[kind].dual_kind for kind in Kind], np.int64)
 _LARGEST_SIZE = 2**40  # beyond any memory; it keeps sums of sizes from overflowing
 
 
-class Group(NamedTuple):
+class ConeGroup(NamedTuple):
     """A table's cones of one kind, or one that spans the ranks."""
 
     family: Family
@@ -58,7 +58,7 @@ class ConeTable(Segments):
         return ConeTable.of(*map(np.concatenate, zip(*columns, strict=True)))
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[ConeGroup]:
         """The spanning cones come first, so that every rank gets to them."""
         kinds = self.kinds[: len(self) - len(self.sharing.spans)]
         spanning = (np.array([cone]) for cone in range(len(kinds), len(self)))
@@ -68,10 +68,10 @@ class ConeTable(Segments):
             groups.append(self._group(np.flatnonzero(kinds == kind), ALONE))
         return groups
 
-    def _group(self, cones: Integers, sharing: Sharing) -> Group:
+    def _group(self, cones: Integers, sharing: Sharing) -> ConeGroup:
         own = self.subset(cones) if len(cones) < len(self) else self
         family = FAMILIES[Kind(own.kinds[0])](own.sizes, own.weights, sharing)
-        return Group(family, cones, own.members)
+        return ConeGroup(family, cones, own.members)
 
     def by_family(self, of_cones: Callable[[Family], Any], dtype: type) -> Any:
         """Per cone, what its family says of it."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcs.arrays import Flags, Floats
+from pdcs.optimality.certificates import SURE
+from pdcs.optimality.sets import active_sides
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.verdict.certificates import SURE
-from pdcs.verdict.sets import active_sides
 
 
 class Use(NamedTuple):

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from pdcs.arrays import finite_or_zero
+from pdcs.optimality.certificates import Certificate
+from pdcs.optimality.judge import Assessment
+from pdcs.optimality.outcome import Outcome
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
 from pdcs.remote import as_whole, by_blocks
 from pdcs.result import Result
 from pdcs.status import Status
-from pdcs.verdict.certificates import Proof
-from pdcs.verdict.judge import Assessment
-from pdcs.verdict.outcome import Outcome
 
 _MEASURES = ("objective", "dual_objective", "primal_residual", "dual_residual", "gap")
 _IS_OF_ROWS = {"x": False, "reduced_costs": False, "y": True, "row_activity": True, "slack": True}
@@ -24,7 +24,7 @@ def result_of(problem: Problem, outcome: Outcome, **facts_of_run: Any) -> Result
     if outcome.point:
         answer = _of_point(form, outcome.point, problem._sign)
     else:
-        answer = _of_ray(form, outcome.status, outcome.proof)
+        answer = _of_ray(form, outcome.status, outcome.certificate)
 
     answer |= {name: as_whole(form, answer[name], is_rows) for name, is_rows in _IS_OF_ROWS.items()}
     return Result(status=outcome.status, solver=outcome.solver, **answer, **facts_of_run)
@@ -49,13 +49,13 @@ def _of_point(form: StandardForm, point: Assessment, sign: float) -> dict[str, A
 
 
 @by_blocks
-def _of_ray(form: StandardForm, status: Status, proof: Proof | None) -> dict[str, Any]:
+def _of_ray(form: StandardForm, status: Status, certificate: Certificate | None) -> dict[str, Any]:
     """Crossed bounds need no ray, and a lost device leaves no numbers at all."""
     x, y = form.origin()
     if status is Status.NUMERICAL_ERROR:
         x[:] = y[:] = math.nan
-    elif proof:
-        (x if status.is_dual_infeasible else y)[:] = proof.ray
+    elif certificate:
+        (x if status.is_dual_infeasible else y)[:] = certificate.ray
 
     activity = form.activity(x)
     return {

@@ -13,13 +13,13 @@ from typing import NamedTuple
 from pdcs.driver.referee import Referee
 from pdcs.fallback.cost import LEAST_WORK, Cost, analysed_cost, least_cost
 from pdcs.fallback.method import InteriorPoint, Variant
+from pdcs.optimality.judge import Assessment
+from pdcs.optimality.outcome import Outcome
 from pdcs.presolve import Presolved
 from pdcs.problem.standard_form import StandardForm
 from pdcs.runtime.memory import describe_bytes, spare_bytes
-from pdcs.runtime.part import Part
-from pdcs.runtime.watch import StoppedError, Watch
-from pdcs.verdict.judge import Assessment
-from pdcs.verdict.outcome import Outcome
+from pdcs.runtime.stateful import Stateful
+from pdcs.runtime.stop_token import StoppedError, StopToken
 
 # PDHG's work before each turn, in shares of Clarabel's, by how many tolerances it is still off.
 _PDHG_SHARES = {1e3: 0.2, 1.0: 0.5, 0.0: 1.2}
@@ -41,12 +41,14 @@ class FallbackState:
     has_led: bool = False  # whether PDHG has gone on from a point of Clarabel's
 
 
-class Fallback(Part):
-    def __init__(self, referee: Referee, watch: Watch, tell: Callable[[str], None]) -> None:
+class Fallback(Stateful):
+    def __init__(
+        self, referee: Referee, stop_token: StopToken, tell: Callable[[str], None]
+    ) -> None:
         self.state = FallbackState()
         self.best: Assessment | None = None  # of the points that were not accepted
         self._referee = referee
-        self._watch = watch
+        self._stop_token = stop_token
         self._tell = tell
         self._cost: Cost | None = None  # of the next turn, as far as it is known
 
@@ -69,7 +71,7 @@ class Fallback(Part):
         (referee, variant), cost = self._turns[self.state.turns], self._cost
         if not (cost and cost.is_complete):
             cost = self._analysed(math.inf)
-        if self._watch.should_stop():
+        if self._stop_token.should_stop():
             return None
 
         if cost.bytes > (memory := _MEMORY_SHARE * spare_bytes()):
@@ -80,7 +82,7 @@ class Fallback(Part):
 
         method = InteriorPoint(referee.presolved.form, referee.settings, cost, variant)
         self._tell("handing over to Clarabel")
-        for proposal in method.run(self._watch):
+        for proposal in method.run(self._stop_token):
             outcome = referee.verdict(proposal, method)
             if outcome.status.is_conclusive:
                 self._tell(f"Clarabel's answer ({method.report}) is accepted")
@@ -88,13 +90,13 @@ class Fallback(Part):
             if outcome.point and self.error_of(outcome.point) < self.error_of(self.best):
                 self.best = outcome.point
 
-        if not self._watch.should_stop():
+        if not self._stop_token.should_stop():
             self._tell(f"Clarabel's answer ({method.report}) is rejected")
             self._end_turn(work)
         return None
 
     def take_remaining_turns(self) -> Outcome | None:
-        while self._has_turn() and not self._watch.should_stop():
+        while self._has_turn() and not self._stop_token.should_stop():
             if outcome := self.take_turn(0.0):
                 return outcome
         return None
@@ -134,6 +136,6 @@ class Fallback(Part):
     def _analysed(self, most_work: float) -> Cost:
         form = self._next_form()
         try:
-            return analysed_cost(form, most_work, self._watch.poll)
+            return analysed_cost(form, most_work, self._stop_token.poll)
         except StoppedError:
             return least_cost(form)

@@ -4,15 +4,15 @@ import hashlib
 import math
 from dataclasses import replace
 
-from pdcs.algorithm.loop import Loop
 from pdcs.driver.fallback import Fallback
-from pdcs.driver.progress import Reporter
+from pdcs.driver.progress import ProgressReporter
 from pdcs.driver.referee import Referee
 from pdcs.method import Checked
+from pdcs.optimality.outcome import Outcome
+from pdcs.pdhg.loop import Loop
 from pdcs.runtime.checkpoint import Checkpoint, WorkingState
-from pdcs.runtime.watch import Watch
+from pdcs.runtime.stop_token import StopToken
 from pdcs.status import Status
-from pdcs.verdict.outcome import Outcome
 
 _GPU_SPEED = 100.0  # in nonzeros, beside one core: the ratio of their bandwidths
 
@@ -22,16 +22,16 @@ class Iteration:
         self,
         loop: Loop,
         referee: Referee,
-        watch: Watch,
-        reporter: Reporter,
+        stop_token: StopToken,
+        reporter: ProgressReporter,
         checkpoint: Checkpoint | None,
     ) -> None:
         self.loop = loop
         self.referee = referee
-        self._watch = watch
+        self._stop_token = stop_token
         self._reporter = reporter
         self._checkpoint = checkpoint
-        self._fallback = Fallback(referee, watch, reporter.event)
+        self._fallback = Fallback(referee, stop_token, reporter.event)
         self._speed = 1.0 if loop.engine.device.name == "cpu" else _GPU_SPEED
 
     def run(self) -> Outcome:
@@ -70,7 +70,7 @@ class Iteration:
 
     def _conclusion(self) -> Outcome | None:
         """Returns None if PDHG ends without one."""
-        for event in self.loop.run(self._watch):
+        for event in self.loop.run(self._stop_token):
             if not isinstance(event, Checked):
                 outcome = self.referee.verdict(event, self.loop)
                 if outcome.status.is_conclusive:
@@ -94,7 +94,7 @@ class Iteration:
 
         earlier = fallback.best
         outcome, point = fallback.take_turn(work), fallback.best
-        if outcome or not point or point is earlier or self._watch.should_stop():
+        if outcome or not point or point is earlier or self._stop_token.should_stop():
             return outcome
 
         if fallback.error_of(point) < loop.termination.best_error:
@@ -109,10 +109,10 @@ class Iteration:
         if outcome.status.is_conclusive:
             return outcome
 
-        if self.referee.settings.fallback == "clarabel" and not self._watch.should_stop():
+        if self.referee.settings.fallback == "clarabel" and not self._stop_token.should_stop():
             if answer := fallback.take_remaining_turns():
                 return answer
-            outcome = replace(outcome, status=self._watch.stop_reason() or status)
+            outcome = replace(outcome, status=self._stop_token.stop_reason() or status)
         if fallback.best and fallback.error_of(fallback.best) < fallback.error_of(outcome.point):
             return Outcome(outcome.status, fallback.best, solver="clarabel")
         return outcome
@@ -128,7 +128,7 @@ class Iteration:
                 self.referee.presolved.restore(*engine.unload(engine.best)),
                 Status.CONTINUE,
             )
-        self._checkpoint.save(self._working_state(), point, status, self._reporter.effort())
+        self._checkpoint.save(self._working_state(), point, status, self._reporter.usage())
 
     def _working_state(self) -> WorkingState:
         loop = self.loop
@@ -137,5 +137,5 @@ class Iteration:
         # Screening's arrays come and go with its working set.
         parts = loop.parts() | {"fallback": self._fallback}
         for part in (part for part in parts.values() if part is not loop.screening):
-            layout.update(str([len(array) for array in part.lasting_arrays().values()]).encode())
+            layout.update(str([len(array) for array in part.saved_arrays().values()]).encode())
         return WorkingState(loop.engine.device, layout.hexdigest(), parts)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdcs.algorithm.loop import Loop
-from pdcs.algorithm.state import Counts
 from pdcs.backends.interface import Stopwatch
+from pdcs.optimality.errors import Errors
+from pdcs.pdhg.loop import Loop
+from pdcs.pdhg.state import Counts
 from pdcs.result import Progress, Result
-from pdcs.runtime.watch import Effort, Watch
+from pdcs.runtime.stop_token import StopToken, Usage
 from pdcs.status import Status
-from pdcs.verdict.errors import Errors
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,15 @@ class Observer:
     event: Callable[[str], None] = lambda _: None  # a line among the progress
 
 
-class Reporter:
+class ProgressReporter:
     """Counts on from one loop to the next, as a search for a feasible point has its own."""
 
-    def __init__(self, observer: Observer, watch: Watch, sign: float) -> None:
+    def __init__(self, observer: Observer, stop_token: StopToken, sign: float) -> None:
         self._observer = observer
         self.notice, self.event = observer.notice, observer.event
-        self._watch = watch
+        self._stop_token = stop_token
         self._sign = sign
-        self.earlier = Effort()  # of the runs that this one resumes
+        self.earlier = Usage()  # of the runs that this one resumes
         self.device = "cpu"
 
         self._counts: list[Counts] = []
@@ -51,12 +51,12 @@ class Reporter:
 
     @property
     def _seconds(self) -> float:
-        return self.earlier.solve_seconds + self._watch.seconds
+        return self.earlier.solve_seconds + self._stop_token.seconds
 
-    def effort(self) -> Effort:
+    def usage(self) -> Usage:
         self._device_seconds += sum(stopwatch.take() for stopwatch in self._stopwatches)
         device_seconds = self.earlier.device_seconds + self._device_seconds
-        return Effort(self.iterations, self._seconds, device_seconds)
+        return Usage(self.iterations, self._seconds, device_seconds)
 
     def follow(self, loop: Loop) -> None:
         self._counts.append(loop.state)
@@ -69,7 +69,9 @@ class Reporter:
         self._observer.detail(f"working problem: {sizes}")
 
     def set_up_ends(self) -> None:
-        self._observer.detail(f"set-up took {self._watch.read().elapsed:.3f} s on {self.device}")
+        self._observer.detail(
+            f"set-up took {self._stop_token.read().elapsed:.3f} s on {self.device}"
+        )
 
     def note_steps(self, loop: Loop) -> None:
         self._step, self._weight = loop.engine.step, loop.engine.weight
@@ -83,7 +85,7 @@ class Reporter:
 
         # Not any true value: a callback may end in `file.write`, which returns a count.
         if reply is True or reply is np.True_:
-            self._watch.interrupt()
+            self._stop_token.interrupt()
 
     def end(self, result: Result) -> None:
         errors = result.primal_residual, result.dual_residual, result.gap

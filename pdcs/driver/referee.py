@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from pdcs.arrays import Floats
 from pdcs.method import Method, Proposal, ProposedPoint, ProposedRay
+from pdcs.optimality.certificates import Effort
+from pdcs.optimality.judge import Assessment, Judge
+from pdcs.optimality.outcome import Outcome
+from pdcs.optimality.ray_verdict import certificate_against, certificate_tolerance, ray_verdict
+from pdcs.optimality.rotated_problem import RotatedProblem
 from pdcs.presolve import Presolved
 from pdcs.settings.options import Settings
 from pdcs.status import Status
-from pdcs.verdict.balanced import Balanced
-from pdcs.verdict.certificates import Effort
-from pdcs.verdict.judge import Assessment, Judge
-from pdcs.verdict.outcome import Outcome
-from pdcs.verdict.ray_verdict import proof_against, proof_tolerance, ray_verdict
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,15 @@ class Referee:
     def _of_ray(self, ray: ProposedRay) -> Outcome | None:
         """Polishes it on the working problem first, where presolve may have laid a cone bare."""
         side, x, y, working = ray.side, ray.x, ray.y, self.presolved.form
-        tolerance = proof_tolerance(side, self.settings)
+        tolerance = certificate_tolerance(side, self.settings)
         effort = Effort(tolerance, ray.polishing_steps, self.should_stop, ray.may_solve)
 
         if self.presolved.reductions:
-            proof = proof_against(Balanced.of(working), side, x, y, effort)
-            if not proof.holds(tolerance):
+            certificate = certificate_against(RotatedProblem.of(working), side, x, y, effort)
+            if not certificate.holds(tolerance):
                 return None
             x, y = working.origin()
-            x, y = (x, proof.ray) if side == "primal" else (proof.ray, y)
+            x, y = (x, certificate.ray) if side == "primal" else (certificate.ray, y)
 
         x, y = self.presolved.restore(x, y, is_ray=True)
         return ray_verdict(self.judge, side, x, y, self.settings, effort)

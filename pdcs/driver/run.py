@@ -5,36 +5,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdcs.algorithm.loop import Loop
 from pdcs.backends.interface import MakeBackend
+from pdcs.distributed.crew import Crew
 from pdcs.driver.answer import result_of
 from pdcs.driver.deadline import seconds_to_finish, warn_of_overrun
 from pdcs.driver.feasibility import plan_of_search, without_objective
 from pdcs.driver.iteration import Iteration
-from pdcs.driver.progress import Observer, Reporter
+from pdcs.driver.progress import Observer, ProgressReporter
 from pdcs.driver.referee import Referee
-from pdcs.driver.reuse import Kept
 from pdcs.driver.set_up import open_backend, set_first_step, set_up
 from pdcs.driver.stall import stall_of
 from pdcs.driver.starts import Start, WarmStart, cold_point, warm_point
+from pdcs.driver.workspace import Workspace
 from pdcs.errors import DeviceFaultError
+from pdcs.optimality.convergence import at_rounding
+from pdcs.optimality.judge import Judge
+from pdcs.optimality.outcome import Outcome
+from pdcs.optimality.violations import largest_violation
+from pdcs.pdhg.loop import Loop
 from pdcs.presolve import Presolved
 from pdcs.problem.repairs import require_bounded
 from pdcs.problem.statement import Problem
-from pdcs.ranks.crew import Crew
 from pdcs.remote import Remote, as_held
 from pdcs.result import Result, Stall
 from pdcs.runtime.checkpoint import Checkpoint
 from pdcs.runtime.library_threads import library_threads_for
 from pdcs.runtime.memory import require_solve_memory
-from pdcs.runtime.watch import StoppedError, Watch
+from pdcs.runtime.stop_token import StoppedError, StopToken
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 from pdcs.status import Status
-from pdcs.verdict.convergence import at_rounding
-from pdcs.verdict.holders import largest_violation
-from pdcs.verdict.judge import Judge
-from pdcs.verdict.outcome import Outcome
 
 _SLOW_PASS = 1e7  # nonzeros; the rule's passes over more would keep a stopped run waiting
 
@@ -45,17 +45,17 @@ class Run:
         problem: Problem,
         settings: Settings,
         observer: Observer,
-        kept: Kept | None = None,
+        workspace: Workspace | None = None,
         crew: Crew | None = None,
     ) -> None:
-        """The clock starts here. `kept` is what earlier solves have left, and takes this one's.
+        """The clock starts here. The workspace has what earlier solves left, and keeps ours.
 
         With a crew this is its rank 0, and all its ranks share the steps.
         """
         if isinstance(problem._form, Remote) and settings.fallback == "auto":
             settings = replace(settings, fallback="none")  # no rank holds the matrix
         self._problem = problem
-        self._plan = Plan.of(settings, expects_updates=kept is not None)
+        self._plan = Plan.of(settings, expects_updates=workspace is not None)
         self._warnings = problem._warnings
 
         def notice(text: str) -> None:
@@ -64,9 +64,9 @@ class Run:
 
         self._observer = replace(observer, notice=notice)
         self._crew = crew
-        self._kept = kept or Kept()
-        self._watch = Watch(settings.time_limit, observer.is_interrupted)
-        self._reporter = Reporter(self._observer, self._watch, problem._sign)
+        self._workspace = workspace or Workspace()
+        self._stop_token = StopToken(settings.time_limit, observer.is_interrupted)
+        self._reporter = ProgressReporter(self._observer, self._stop_token, problem._sign)
         self._iteration: Iteration | None = None
 
     @property
@@ -76,7 +76,7 @@ class Run:
     @np.errstate(all="ignore")  # overflow shows as a status
     def solve(self, warm_start: WarmStart = None) -> Result:
         require_bounded(self._problem._repairs)
-        start = warm_point(self._problem, warm_start) or self._kept.point
+        start = warm_point(self._problem, warm_start) or self._workspace.point
         judge = Judge.of(self._problem._form)
 
         if crossed_bound := judge.crossed_bound():
@@ -86,7 +86,7 @@ class Run:
         if self._plan.expects_updates:
             iteration = self._iteration
             working = (iteration.loop, iteration.referee.presolved) if iteration else None
-            self._kept.keep(outcome, working, judge.form)
+            self._workspace.keep(outcome, working, judge.form)
 
         result = result_of(
             self._problem,
@@ -97,7 +97,7 @@ class Run:
             stall=self._stall(judge, outcome),
             largest_violation=outcome.point and largest_violation(judge, outcome.point),
             warnings=list(dict.fromkeys(self._warnings)),  # each once
-            **self._reporter.effort()._asdict(),
+            **self._reporter.usage()._asdict(),
         )
         if self._problem._repairs and result.status.is_conclusive:
             vectors = np.asarray(result.x), self._problem._sign * np.asarray(result.reduced_costs)
@@ -112,25 +112,25 @@ class Run:
             return None
 
         settings = self._plan.settings
-        is_rule_slow = self._watch.reserve or judge.form.nonzeros > _SLOW_PASS
+        is_rule_slow = self._stop_token.reserve or judge.form.nonzeros > _SLOW_PASS
         if is_rule_slow and max(outcome.point.errors.in_tolerances(settings)) > 1:
             settings = replace(settings, use_row_check=False)
         return stall_of(self.loop, judge, outcome.point, settings)
 
     def _outcome(self, judge: Judge, start: Start | None) -> Outcome:
         settings, notice = self._plan.settings, self._observer.notice
-        if not (self._kept.working or self._crew):
+        if not (self._workspace.working or self._crew):
             require_solve_memory(judge.form, self._plan)
-        self._make_backend = self._kept.make_backend or self._open(judge)
-        self._kept.make_backend = self._make_backend
+        self._make_backend = self._workspace.make_backend or self._open(judge)
+        self._workspace.make_backend = self._make_backend
         warn_of_overrun(judge.form, settings.time_limit, notice)
 
         checkpoint = None
         if settings.checkpoint:
-            checkpoint = Checkpoint(settings, self._problem._form, self._watch, notice)
-            self._reporter.earlier = checkpoint.effort
+            checkpoint = Checkpoint(settings, self._problem._form, self._stop_token, notice)
+            self._reporter.earlier = checkpoint.usage
 
-        is_confirmed, may_save_set_up = False, not self._kept.working
+        is_confirmed, may_save_set_up = False, not self._workspace.working
         if checkpoint and checkpoint.point:
             start = Start(*as_held(judge.form, *checkpoint.point))
             is_confirmed, may_save_set_up = checkpoint.is_confirmed, checkpoint.was_optimal
@@ -151,7 +151,7 @@ class Run:
         if not self._crew:
             return open_backend(settings, observer.notice)
 
-        from pdcs.ranks.backend import open_ranks
+        from pdcs.distributed.backend import open_ranks
 
         return open_ranks(self._crew, judge.form, settings, observer.notice, observer.detail)
 
@@ -182,19 +182,19 @@ class Run:
         start: Start | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Outcome:
-        settings, watch = plan.settings, self._watch
+        settings, stop_token = plan.settings, self._stop_token
         try:
-            unfinished = self._kept.take_unfinished(judge.form, start)
-            renewed = unfinished or self._kept.take_renewed(judge, plan, watch)
-            loop, presolved = renewed or set_up(judge, plan, self._make_backend, watch)
+            unfinished = self._workspace.take_unfinished(judge.form, start)
+            renewed = unfinished or self._workspace.take_renewed(judge, plan, stop_token)
+            loop, presolved = renewed or set_up(judge, plan, self._make_backend, stop_token)
 
-            referee = Referee(judge, presolved, settings, watch.should_stop)
-            iteration = Iteration(loop, referee, watch, self._reporter, checkpoint)
+            referee = Referee(judge, presolved, settings, stop_token.should_stop)
+            iteration = Iteration(loop, referee, stop_token, self._reporter, checkpoint)
             is_under_way = bool(unfinished) or iteration.resume()
             if not (renewed or is_under_way):
-                set_first_step(loop, plan, watch)
+                set_first_step(loop, plan, stop_token)
             if self._reserve_time(judge, loop, presolved) and not is_under_way:
-                watch.poll()  # the start alone takes several decompositions
+                stop_token.poll()  # the start alone takes several decompositions
         except StoppedError as stop:  # nothing of a set-up that was cut short is saved
             return Outcome(stop.status, judge.assess(*start or judge.form.origin()))
 
@@ -213,5 +213,5 @@ class Run:
         is_on_cpu = loop.engine.device.name == "cpu"
         forms = judge.form, presolved.form
 
-        self._watch.reserve = seconds_to_finish(*forms, is_on_cpu, settings.time_limit, notice)
-        return self._watch.reserve
+        self._stop_token.reserve = seconds_to_finish(*forms, is_on_cpu, settings.time_limit, notice)
+        return self._stop_token.reserve

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 
-from pdcs.algorithm.loop import Loop
-from pdcs.algorithm.primal_weight import initial_weight, note_initial_weight
-from pdcs.algorithm.step_size import fixed_step, line_search_start, spectral_norm
 from pdcs.backends.devices.choice import open_device
 from pdcs.backends.interface import DataNorms, MakeBackend
 from pdcs.backends.operations.engine import Engine
+from pdcs.optimality.judge import Judge
+from pdcs.pdhg.loop import Loop
+from pdcs.pdhg.primal_weight import initial_weight, note_initial_weight
+from pdcs.pdhg.step_size import fixed_step, line_search_start, spectral_norm
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem.units import natural_units
 from pdcs.remote import Remote
-from pdcs.runtime.watch import Watch
+from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
-from pdcs.verdict.judge import Judge
 
 _RUIZ_PASSES = 10  # the note's
 _PASSES_BEFORE_RESCALING = 3  # more would be undone by the first rescaling
@@ -28,28 +28,28 @@ def open_backend(settings: Settings, notice: Callable[[str], None]) -> MakeBacke
 
 
 def set_up(
-    judge: Judge, plan: Plan, make_backend: MakeBackend, watch: Watch
+    judge: Judge, plan: Plan, make_backend: MakeBackend, stop_token: StopToken
 ) -> tuple[Loop, Presolved]:
     """Raises `StoppedError` if the watch says so."""
     settings, original = plan.settings, judge.form
     presolved = Presolved(original)
     if settings.presolve and isinstance(original, Remote):  # the other rules need all of G
-        presolved = judge.balanced.mixing
+        presolved = judge.rotated.rotation
     elif settings.presolve:
-        presolved = presolve(original, watch.poll, is_lasting=plan.expects_updates)
+        presolved = presolve(original, stop_token.poll, ignores_values=plan.expects_updates)
     working = presolved.form
 
-    units = natural_units(working, watch.poll, may_be_rough=True)
-    engine = make_backend(working, plan, watch.poll)
+    units = natural_units(working, stop_token.poll, may_be_rough=True)
+    engine = make_backend(working, plan, stop_token.poll)
 
     passes = _PASSES_BEFORE_RESCALING if plan.rescales else _RUIZ_PASSES
     engine.scale.equilibrate(
-        units, passes if settings.use_preconditioner else None, plan.rescales, watch.poll
+        units, passes if settings.use_preconditioner else None, plan.rescales, stop_token.poll
     )
     return Loop(engine, plan, judge.sizes, presolved.has_far_optimum), presolved
 
 
-def set_first_step(loop: Loop, plan: Plan, watch: Watch) -> None:
+def set_first_step(loop: Loop, plan: Plan, stop_token: StopToken) -> None:
     """The step size and the primal weight that the data suggest."""
     settings, engine = plan.settings, loop.engine
     if settings.use_adaptive_step_size_weight:
@@ -57,8 +57,8 @@ def set_first_step(loop: Loop, plan: Plan, watch: Watch) -> None:
     elif plan.rescales and settings.use_preconditioner and engine.size.work > _SLOW_ESTIMATE:
         step = fixed_step(1.0)  # the scale's bound on |G|, until the first rescaling estimates it
     else:
-        step = fixed_step(spectral_norm(engine, settings.use_preconditioner, watch.poll))
-    watch.poll()
+        step = fixed_step(spectral_norm(engine, settings.use_preconditioner, stop_token.poll))
+    stop_token.poll()
 
     engine.set_step(step, _first_weight(engine.scale.first_norms, settings.weight_rule))
 

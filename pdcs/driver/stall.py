@@ -1,15 +1,15 @@
 """Why a run has ended short of the tolerance."""
 
-from pdcs.algorithm.loop import Loop
+from pdcs.optimality.judge import Assessment, Judge
+from pdcs.optimality.violations import worst_error
+from pdcs.pdhg.loop import Loop
 from pdcs.result import Stall
 from pdcs.settings.options import Settings
-from pdcs.verdict.holders import worst_fault
-from pdcs.verdict.judge import Assessment, Judge
 
 
 def stall_of(loop: Loop, judge: Judge, point: Assessment, settings: Settings) -> Stall:
     """`point` is the answer: the loop's best, unless a fallback's was better."""
-    fault = worst_fault(judge, point, settings)
+    fault = worst_error(judge, point, settings)
     return Stall(
         error=fault.error,
         tolerances=fault.tolerances,

@@ -11,8 +11,8 @@ from pdcs.cones.kind import Kind
 from pdcs.cones.semidefinite import triangle_side
 from pdcs.fallback.conic_form import Block, ConicForm
 from pdcs.fallback.scaling import in_natural_units
+from pdcs.optimality.convergence import DEEP, ROUNDING
 from pdcs.problem.standard_form import StandardForm
-from pdcs.verdict.convergence import DEEP, ROUNDING
 
 _OPTIONS = {
     "max_threads": 1,  # so that results repeat to the bit

@@ -7,11 +7,11 @@ import numpy as np
 
 from pdcs.fallback.cost import Cost
 from pdcs.method import Proposal, ProposedPoint, ProposedRay, Side
+from pdcs.optimality.convergence import DEEP, OBJECTIVE_ALLOWANCE, ROUNDING
+from pdcs.optimality.errors import Triple
 from pdcs.problem.standard_form import StandardForm
-from pdcs.runtime.watch import Watch
+from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
-from pdcs.verdict.convergence import DEEP, OBJECTIVE_ALLOWANCE, ROUNDING
-from pdcs.verdict.errors import Triple
 
 _SMALL_WORK = 3e9  # a second or two; up to here a process would take long to start, by comparison
 _POLISHING_STEPS = 5000  # an interior point's ray has every entry, and is slow to come clean
@@ -33,7 +33,7 @@ class InteriorPoint:
         self._cost = cost
         self._variant = variant
 
-    def run(self, watch: Watch) -> Iterator[Proposal]:
+    def run(self, stop_token: StopToken) -> Iterator[Proposal]:
         # These load Clarabel and multiprocessing, which would slow every start.
         from pdcs.fallback.attempt import Failure, Request
         from pdcs.fallback.workers import in_process, in_thread
@@ -41,7 +41,7 @@ class InteriorPoint:
         tolerance = self._settings.relative_tolerance
         request = Request(self._form, tolerance, *self._variant)
         worker = in_thread if self._cost.work <= _SMALL_WORK else in_process
-        answer = worker(request, watch.should_stop)
+        answer = worker(request, stop_token.should_stop)
         if isinstance(answer, Failure):
             self.report = answer.cause
             return

@@ -12,9 +12,9 @@ from pdcs.presolve.blocks import has_large_block
 from pdcs.presolve.chordal import decompose_rows, decompose_variables
 from pdcs.presolve.coarsening import coarsen_chains
 from pdcs.presolve.columns import fix_columns
+from pdcs.presolve.cone_rotation import rotate_row_cones, rotate_variable_cones
 from pdcs.presolve.cones import cones_to_rows, cones_to_variables
 from pdcs.presolve.faces import has_far_optimum, outward_multipliers
-from pdcs.presolve.mixing import mix_row_cones, mix_variable_cones
 from pdcs.presolve.reduction import Policy, Reduced, Reduction
 from pdcs.presolve.rows import drop_rows, force_rows
 from pdcs.presolve.splitting import split_blocks
@@ -26,7 +26,7 @@ _WORTH_A_ROUND = 0.01  # the share of rows and columns that the last round must 
 
 _Rule = Callable[[StandardForm, Policy], Reduced]
 _RULES: tuple[_Rule, ...] = (drop_rows, force_rows, fix_columns, substitute)
-_LASTING_RULES: tuple[_Rule, ...] = (drop_rows, substitute)
+_RULES_THAT_IGNORE_VALUES: tuple[_Rule, ...] = (drop_rows, substitute)
 
 
 @dataclass
@@ -61,13 +61,13 @@ class Presolved:
 
 @np.errstate(over="ignore", invalid="ignore")  # a loose side may well become infinite
 def presolve(
-    form: StandardForm, poll: Callable[[], object] = lambda: None, is_lasting: bool = False
+    form: StandardForm, poll: Callable[[], object] = lambda: None, ignores_values: bool = False
 ) -> Presolved:
     """`poll` may raise. It is called before each rule, and inside the slow ones.
 
     `Policy` says what lasting means.
     """
-    policy, presolved = Policy(is_lasting), Presolved(form)
+    policy, presolved = Policy(ignores_values), Presolved(form)
 
     def step(rule: Callable[..., Reduced], *arguments: object) -> None:
         poll()
@@ -86,7 +86,7 @@ def presolve(
         if presolved.form is whole and not keeps_variable_cones:
             presolved = Presolved(form)
 
-    step(mix_variable_cones, poll)
+    step(rotate_variable_cones, poll)
     unlifted = Presolved(presolved.form, presolved.reductions.copy())
     if not keeps_variable_cones:
         step(cones_to_rows, policy)
@@ -96,13 +96,13 @@ def presolve(
         presolved = unlifted
 
     step(coarsen_chains, poll)
-    step(mix_row_cones, poll)
+    step(rotate_row_cones, poll)
     step(cones_to_variables, policy, poll)
     return presolved
 
 
 def _apply_in_rounds(presolved: Presolved, policy: Policy, poll: Callable[[], object]) -> None:
-    rules = _LASTING_RULES if policy.is_lasting else _RULES
+    rules = _RULES_THAT_IGNORE_VALUES if policy.ignores_values else _RULES
     spent: set[_Rule] = set()  # the rules that have found nothing in the present problem
 
     def attempt(rule: _Rule) -> None:

@@ -76,7 +76,7 @@ def cones_to_variables(form: StandardForm, policy: Policy, poll: Callable[[], ob
     if not len(cones):
         return None
     fits = _has_own_variables(form)
-    if not fits.any() or (policy.is_lasting and not policy.pays(form, fits[cones.owners])):
+    if not fits.any() or (policy.ignores_values and not policy.pays(form, fits[cones.owners])):
         return None
 
     poll()

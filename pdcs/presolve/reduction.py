@@ -11,7 +11,7 @@ from pdcs.problem.standard_form import Domain, StandardForm
 
 # From so many nonzeros, the share of the rows and columns that must go to repay a copy of G.
 _LEAST_SHARES = ((1_500_000, 0.02), (200_000, 0.002), (0, 0.0))
-_LEAST_LASTING_SHARE = 0.1  # such a reduction is paid for again at every update
+_LEAST_SHARE_WITH_UPDATES = 0.1  # such a reduction is paid for again at every update
 
 
 class Reduction(Protocol):
@@ -33,12 +33,12 @@ class Policy:
     equalities. So other values in the same places reduce to a problem of the same structure.
     """
 
-    is_lasting: bool
+    ignores_values: bool
 
     def pays(self, form: StandardForm, removed: Flags) -> bool:
         """Rules also ask this of all that they could remove, before they read the matrix."""
         share = next(share for nonzeros, share in _LEAST_SHARES if len(form.G.data) >= nonzeros)
-        share = _LEAST_LASTING_SHARE if self.is_lasting else share
+        share = _LEAST_SHARE_WITH_UPDATES if self.ignores_values else share
         return bool(np.count_nonzero(removed) > share * (len(form.rows) + len(form.c)))
 
 

@@ -49,7 +49,7 @@ def drop_rows(form: StandardForm, policy: Policy) -> Reduced:
 
     # An equality can only be implied once its variables are fixed, and then it will soon be empty.
     may_be_implied = is_linear & ((rows.lower < rows.upper) | (lengths == 0))
-    if not policy.pays(form, is_single | (dropped if policy.is_lasting else may_be_implied)):
+    if not policy.pays(form, is_single | (dropped if policy.ignores_values else may_be_implied)):
         return None
 
     box, bounds = form.columns, None
@@ -57,7 +57,7 @@ def drop_rows(form: StandardForm, policy: Policy) -> Reduced:
         box, bounds, is_absorbed = _tightened(form, is_single.nonzero()[0])
         dropped[is_single] |= is_absorbed
 
-    if not policy.is_lasting:
+    if not policy.ignores_values:
         least, greatest = row_ranges(form.G, is_linear, box)
         dropped |= is_linear & (least >= rows.lower) & (greatest <= rows.upper)
     if not policy.pays(form, dropped):

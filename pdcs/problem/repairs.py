@@ -86,7 +86,9 @@ def require_harmless(
 
         for _ in range(_NARROWINGS):
             if repair.side is None and repair.largest_change > allowed:
-                near = _with_row(form, reduced_costs, reduced_costs @ x + repair.largest_change)
+                near = _with_row(
+                    form, reduced_costs, float(reduced_costs @ x) + repair.largest_change
+                )
                 [repair] = bounded_on(near, [repair])
         if not repair.largest_change <= allowed:
             change = f"{repair.largest_change:.2g}, beside {size:.2g} at the answer"

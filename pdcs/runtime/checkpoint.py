@@ -21,8 +21,8 @@ from pdcs.errors import CheckpointError
 from pdcs.problem.standard_form import StandardForm
 from pdcs.remote import RemoteForm, RemoteState, RemoteVector, as_whole, slices_of
 from pdcs.runtime.atomic import replacing, require_writable
-from pdcs.runtime.part import Part
-from pdcs.runtime.watch import Effort, Watch
+from pdcs.runtime.stateful import Stateful
+from pdcs.runtime.stop_token import StopToken, Usage
 from pdcs.settings.options import Settings, steering
 from pdcs.status import Status
 
@@ -48,7 +48,7 @@ class WorkingState:
 
     device: Transfers
     layout: str  # a digest of all that gives the arrays their meaning
-    parts: Mapping[str, Part]
+    parts: Mapping[str, Stateful]
 
     @property
     def signature(self) -> list[Any]:
@@ -79,7 +79,7 @@ def fingerprint(form: StandardForm) -> str:
     return digest.hexdigest()
 
 
-def lasting_settings(settings: Settings) -> dict[str, Any]:
+def saved_settings(settings: Settings) -> dict[str, Any]:
     """Those that a checkpoint records. A resumed run must share them, but for the tolerances."""
     steers = steering(settings)
     return {name: value for name, value in steers.items() if name not in _FREE_TO_CHANGE}
@@ -132,21 +132,25 @@ def _save_array(file: IO[bytes], array: Any, device: Transfers) -> None:
 
 class Checkpoint:
     def __init__(
-        self, settings: Settings, form: StandardForm, watch: Watch, notice: Callable[[str], None]
+        self,
+        settings: Settings,
+        form: StandardForm,
+        stop_token: StopToken,
+        notice: Callable[[str], None],
     ) -> None:
         """Refuses a file that cannot be written, or that belongs to another solve."""
         self._path = Path(str(settings.checkpoint))
         self._interval = settings.checkpoint_interval
-        self._watch = watch
+        self._stop_token = stop_token
         self._notice = notice
         self._form = form
         self._problem = fingerprint(form)
-        self._settings = lasting_settings(settings)
-        self._saved_at = watch.read().elapsed
+        self._settings = saved_settings(settings)
+        self._saved_at = stop_token.read().elapsed
 
         self._header: dict[str, Any] = {}
         self.point: tuple[Floats, Floats] | None = None  # the best one, if the file exists
-        self.effort = Effort()
+        self.usage = Usage()
         self.was_optimal = False
         self.has_other_tolerance = False
 
@@ -164,7 +168,7 @@ class Checkpoint:
                 point = archive["x"], archive["y"]
             version, problem = int(header["format_version"]), header["problem"]
             saved = dict(header["settings"])
-            effort = Effort(*header.get("effort", ()))
+            usage = Usage(*header.get("effort", ()))
         except _DAMAGE:
             raise self._refusal("not a pdcs checkpoint, or a damaged one") from None
         if version > FORMAT_VERSION:
@@ -177,7 +181,7 @@ class Checkpoint:
                 return
             raise self._refusal(misfit)
 
-        self._header, self.point, self.effort = header, point, effort
+        self._header, self.point, self.usage = header, point, usage
         self.was_optimal, self.has_other_tolerance = was_optimal, bool(changed)
 
     def _misfit(self, problem: str, changed: dict[str, Any]) -> str | None:
@@ -195,10 +199,10 @@ class Checkpoint:
 
     @property
     def is_due(self) -> bool:
-        return self._watch.read().elapsed - self._saved_at >= self._interval
+        return self._stop_token.read().elapsed - self._saved_at >= self._interval
 
     def save(
-        self, working: WorkingState, point: tuple[Floats, Floats], status: Status, effort: Effort
+        self, working: WorkingState, point: tuple[Floats, Floats], status: Status, usage: Usage
     ) -> None:
         """A failure is only reported: the run's answer is worth more than its checkpoint."""
         header = {
@@ -206,14 +210,14 @@ class Checkpoint:
             "status": status,
             "problem": self._problem,
             "settings": self._settings,
-            "effort": effort,
+            "effort": usage,
             "solver": working.signature,
             "state": {name: part.fields() for name, part in working.parts.items()},
         }
         x, y = as_whole(self._form, point[0], False), as_whole(self._form, point[1], True)
         arrays = {"header": np.array(json.dumps(header)), "x": x, "y": y}
         for owner, part in working.parts.items():
-            arrays |= {f"{owner}.{name}": array for name, array in part.lasting_arrays().items()}
+            arrays |= {f"{owner}.{name}": array for name, array in part.saved_arrays().items()}
 
         try:
             with replacing(self._path) as draft, zipfile.ZipFile(draft, "w") as archive:
@@ -222,7 +226,7 @@ class Checkpoint:
                         _save_array(file, array, working.device)
         except OSError as error:
             self._notice(f"cannot save the checkpoint {self._path}: {error.strerror}")
-        self._saved_at = self._watch.read().elapsed
+        self._saved_at = self._stop_token.read().elapsed
 
     def resume(self, working: WorkingState) -> bool:
         """Whether the working state was restored. If not, `point` is the place to start."""

@@ -13,7 +13,7 @@ from pdcs.problem.statement import Problem
 from pdcs.result import Progress, Result
 from pdcs.runtime.checkpoint import Checkpoint
 from pdcs.runtime.stall_text import holder_phrase, stall_lines
-from pdcs.runtime.watch import Watch
+from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
 from pdcs.status import Status
 
@@ -60,7 +60,7 @@ def is_resumed(problem: Problem, settings: Settings) -> bool:
     """
     if not (settings.checkpoint and os.path.isfile(settings.checkpoint)):
         return False
-    return Checkpoint(settings, problem._form, Watch(), warnings.warn).point is not None
+    return Checkpoint(settings, problem._form, StopToken(), warnings.warn).point is not None
 
 
 def _tolerance(settings: Settings) -> str:

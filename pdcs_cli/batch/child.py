@@ -9,7 +9,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from pdcs.runtime.checkpoint import lasting_settings
+from pdcs.runtime.checkpoint import saved_settings
 from pdcs.settings.options import Settings
 from pdcs_cli import signals
 from pdcs_cli.batch.tasks import Answer, Task, as_line, content_digest
@@ -28,7 +28,7 @@ def _settings(task: Task, digest: str) -> Settings:
 
     # A file has only one relaxation, so `relax` tells no two problems apart.
     run = {name: value for name, value in task.run.items() if name != "relax"}
-    identity = json.dumps([digest, lasting_settings(settings), run])
+    identity = json.dumps([digest, saved_settings(settings), run])
     key = hashlib.sha256(identity.encode()).hexdigest()[:12]
     return replace(settings, checkpoint=os.path.join(settings.checkpoint, f"{task.name}.{key}.npz"))
 

@@ -9,7 +9,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdcs import Cone, Problem, Settings, solve
-from pdcs.algorithm.rescaling import RULE
 from pdcs.arrays import Floats, dot, largest
 from pdcs.backends.devices.cpu import CpuDevice
 from pdcs.backends.devices.cuda.device import TUNING, CudaDevice
@@ -17,6 +16,7 @@ from pdcs.backends.devices.launch import Device
 from pdcs.backends.operations.engine import Engine
 from pdcs.backends.operations.host_projection import ConeProjection
 from pdcs.backends.storage.sliced import Fold
+from pdcs.pdhg.rescaling import RULE
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import natural_units
 from pdcs.settings.plan import Plan

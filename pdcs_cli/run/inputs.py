@@ -8,9 +8,9 @@ from typing import Any, cast
 
 import pdcs_formats
 from pdcs.arrays import Floats
+from pdcs.distributed.crew import Crew
 from pdcs.errors import OptionError
 from pdcs.problem.standard_form import StandardForm
-from pdcs.ranks.crew import Crew
 from pdcs.runtime.atomic import is_stream
 from pdcs.settings.options import Settings
 from pdcs_cli.failures import reading
@@ -69,7 +69,7 @@ def _translated(file: str, model: pdcs_formats.Model, run: Mapping[str, Any]) ->
 def _read_by_slices(
     file: str, run: Mapping[str, Any], settings: Settings, crew: Crew
 ) -> Translation | None:
-    from pdcs.ranks.blocks import from_slices
+    from pdcs.distributed.blocks import from_slices
     from pdcs_formats.hdf5.slices import read_outline, read_slice
 
     with reading(file):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdcs.backends.devices.choice import begin_opening, resolve_device
-from pdcs.ranks.crew import Crew
+from pdcs.distributed.crew import Crew
 from pdcs.remote import Remote
 from pdcs.result import Result
 from pdcs.runtime.atomic import require_writable

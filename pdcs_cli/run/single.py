@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
+from pdcs.distributed.crew import Crew
 from pdcs.errors import OptionError
-from pdcs.ranks.crew import Crew
 from pdcs.runtime.atomic import is_stream
 from pdcs.runtime.text_log import verdict_lines
 from pdcs.settings.options import DEFAULTS

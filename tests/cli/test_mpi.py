@@ -106,7 +106,7 @@ def test_a_wrong_flag_is_told_once(tmp_path):
 
 FAILING_IN_AN_EXCHANGE = """
 import itertools
-from pdcs.ranks import groups
+from pdcs.distributed import groups
 from pdcs_cli.main import main
 
 def exchange(self, array, how, real=groups.MpiGroup._call, calls=itertools.count()):

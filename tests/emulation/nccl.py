@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from emulation import stand_in
 from emulation.machine import Misuse, machine
-from pdcs.ranks.waiting import wait
+from pdcs.distributed.waiting import wait
 
 available = True
 NCCL_SUM, NCCL_MAX = 0, 2

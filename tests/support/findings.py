@@ -4,16 +4,16 @@ import numpy as np
 
 from pdcs import Settings
 from pdcs.driver.starts import cold_point
+from pdcs.optimality.certificates import Effort
+from pdcs.optimality.errors import Allowances
+from pdcs.optimality.farkas import farkas_ray
+from pdcs.optimality.judge import Judge
+from pdcs.optimality.ray_verdict import certificate_against
+from pdcs.optimality.violations import worst_error
 from pdcs.presolve.faces import has_far_optimum
 from pdcs.problem.units import natural_units
 from pdcs.remote import Remote, as_held, as_whole
 from pdcs.runtime.checkpoint import fingerprint
-from pdcs.verdict.certificates import Effort
-from pdcs.verdict.errors import Allowances
-from pdcs.verdict.farkas import farkas_ray
-from pdcs.verdict.holders import worst_fault
-from pdcs.verdict.judge import Judge
-from pdcs.verdict.ray_verdict import proof_against
 
 
 def findings(form, points=(), rays=()):
@@ -23,12 +23,12 @@ def findings(form, points=(), rays=()):
         return np.asarray(as_whole(form, x, False)), np.asarray(as_whole(form, y, True))
 
     judge, settings = Judge.of(form), Settings()
-    units = natural_units(judge.balanced.form)
+    units = natural_units(judge.rotated.form)
     found = {
         "sizes": (form.shape, form.nonzeros, judge.side_size, judge.cost_size),
         "fingerprint": fingerprint(form),
         "crossed bound": judge.crossed_bound(),
-        "mixings": len(judge.balanced.mixing.reductions),
+        "mixings": len(judge.rotated.rotation.reductions),
         "units": pair(units.x, units.y),
         "levels": (units.objective, units.side_limit, units.has_sides, units.has_costs),
         "start": (has_far_optimum(form), pair(*cold_point(form, 1e-6))),
@@ -46,18 +46,18 @@ def findings(form, points=(), rays=()):
             "verdict": tuple(judge.in_tolerances(point, settings)),
         }
         if not judge.accepts(point, settings):
-            fault = worst_fault(judge, point, settings)
+            fault = worst_error(judge, point, settings)
             of_point["fault"] = fault.error, fault.holder_count, repr(fault.holders)
         found |= {f"{name} {number}": value for name, value in of_point.items()}
 
     for number, (side, *given) in enumerate(rays):
-        proof = proof_against(judge.balanced, side, *as_held(form, *given), Effort(1e-6))
-        ray = np.asarray(as_whole(form, proof.ray, side == "primal"))
-        found[f"proof {number}"] = proof.holds(1e-6)
-        found[f"ray {number}"] = ray if proof.holds(1e-6) else None
+        certificate = certificate_against(judge.rotated, side, *as_held(form, *given), Effort(1e-6))
+        ray = np.asarray(as_whole(form, certificate.ray, side == "primal"))
+        found[f"proof {number}"] = certificate.holds(1e-6)
+        found[f"ray {number}"] = ray if certificate.holds(1e-6) else None
 
     if rays:
-        arguments = judge.balanced.form, units
+        arguments = judge.rotated.form, units
         ray = (
             form.call(farkas_ray, *arguments)
             if isinstance(form, Remote)

@@ -70,7 +70,7 @@ def solve_on_ranks(count, jobs, folder, *flags):
 
 def _solve(job, world):
     import pdcs
-    from pdcs.ranks.crew import Crew
+    from pdcs.distributed.crew import Crew
     from pdcs.remote import Remote
     from pdcs.solver import Observer, Run
     from pdcs_cli.run.inputs import read_translated
@@ -107,7 +107,7 @@ def _be_a_rank(folder, *flags):
 
     results, no_room = (
         {},
-        patch("pdcs.ranks.engine.Engine.__init__", side_effect=MemoryError("full")),
+        patch("pdcs.distributed.engine.Engine.__init__", side_effect=MemoryError("full")),
     )
     for name, job in pickle.loads(Path(folder, "jobs").read_bytes()).items():
         os.environ["PDCS_GRID"] = job.grid
@@ -117,7 +117,7 @@ def _be_a_rank(folder, *flags):
         if job.on_each_rank:
             job.on_each_rank(world.rank)
         if job.must_screen:
-            patch("pdcs.algorithm.screening._ROUND_TRIPS", 0).start()
+            patch("pdcs.pdhg.screening._ROUND_TRIPS", 0).start()
             building = patch.object(working_set, "build_part", wraps=working_set.build_part).start()
         try:
             results[name] = _solve(job, world)

@@ -15,7 +15,7 @@ from pdcs.backends.devices.launch import Device, DeviceArray, Launch, Stages, ev
 from pdcs.backends.operations.huge_cones import heads_of
 from pdcs.backends.storage.layout import Blocks, Layout
 from pdcs.cones.kernel import Kernel, raising
-from pdcs.cones.table import Group
+from pdcs.cones.table import ConeGroup
 
 _SHORTEST_PIECE = 64  # cutting finer would cost more in summaries than it spreads the work
 _MEMBER_COST = 2  # in nonzeros
@@ -39,7 +39,7 @@ def own_arguments(device: Device, kernel: Kernel, cones_each: int = 1) -> dict[s
 class _Pieces:
     """The cones of one family, as kernels/cone_factors.h sees them."""
 
-    def __init__(self, device: Device, group: Group, positions: Integers) -> None:
+    def __init__(self, device: Device, group: ConeGroup, positions: Integers) -> None:
         self._device, self.family = device, group.family
         sizes, starts = self.family.sizes, self.family.starts
 

@@ -139,7 +139,7 @@ class Engine:
         scales = self.device.download(self.scale.first.z).tobytes()
         return b"".join(layout.positions.tobytes() for layout in self._upload.layouts) + scales
 
-    def lasting_arrays(self) -> dict[str, Any]:
+    def saved_arrays(self) -> dict[str, Any]:
         self._end_steps()
         iterates = self.iterates
         arrays = {"controls": self._controls.host}
@@ -151,7 +151,7 @@ class Engine:
 
         guesses = [array for cones in self._algebra.cones for array in cones.guesses]
         arrays |= {f"guesses.{number}": array for number, array in enumerate(guesses)}
-        return arrays | (self._history.lasting_arrays() if self._history else {})
+        return arrays | (self._history.saved_arrays() if self._history else {})
 
     @property
     def step(self) -> float:

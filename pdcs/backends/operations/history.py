@@ -43,7 +43,7 @@ class History:
     def is_solved(self) -> bool:
         return self._state["is_solved"] == 1
 
-    def lasting_arrays(self) -> dict[str, DeviceArray]:
+    def saved_arrays(self) -> dict[str, DeviceArray]:
         vectors = {"start": self.start, "points": self._points, "moves": self._moves}
         return {name: vector.z for name, vector in vectors.items()} | {"gram": self._gram}
 

@@ -107,7 +107,7 @@ class DeviceScale:
         self._outgrown.host[1] = rule.outgrown * typical.y if typical.has_costs else math.inf
         self._programs.run(self._rescale, rule.within_cone)
 
-    def lasting_arrays(self) -> dict[str, DeviceArray]:
+    def saved_arrays(self) -> dict[str, DeviceArray]:
         return {"scale": self._upload.scale.z, "mark": self._mark.z, "distances": self._distances.z}
 
     def resume(self) -> None:

@@ -149,7 +149,7 @@ class Screen:
         if self.part:
             self.part.hand_back()
 
-    def lasting_arrays(self) -> dict[str, DeviceArray]:
+    def saved_arrays(self) -> dict[str, DeviceArray]:
         return {"held": self.held.z}
 
     def resume(self) -> None:

@@ -11,15 +11,15 @@ import scipy.sparse as sp
 
 import pdcs
 from benchmarks.traffic import own_bytes, traffic_of
-from pdcs.algorithm import rescaling
-from pdcs.algorithm.rescaling import RULE
-from pdcs.algorithm.state import Counts
-from pdcs.algorithm.step_size import SAFETY, spectral_norm
 from pdcs.backends.devices.cpu import CpuDevice
 from pdcs.backends.operations.engine import Engine
 from pdcs.backends.operations.history import affordable_memory
+from pdcs.pdhg import rescaling
+from pdcs.pdhg.rescaling import RULE
+from pdcs.pdhg.state import Counts
+from pdcs.pdhg.step_size import SAFETY, spectral_norm
 from pdcs.problem.units import natural_units
-from pdcs.runtime.watch import StoppedError
+from pdcs.runtime.stop_token import StoppedError
 from pdcs.settings.plan import Plan
 from pdcs_cli import families
 
@@ -223,7 +223,7 @@ def test_the_answer_does_not_depend_on_where_runs_of_steps_are_cut(monkeypatch):
 def test_only_scalars_cross_between_the_upload_and_the_answer(build, monkeypatch):
     """A new program brings a table with a number for each chunk, and a chunk is hundreds long."""
     for cost in ("_ROUND_TRIPS", "_WHOLE_STEPS", "_PART_STEPS"):
-        monkeypatch.setattr(f"pdcs.algorithm.screening.{cost}", 0)
+        monkeypatch.setattr(f"pdcs.pdhg.screening.{cost}", 0)
     problems = [build(size).to_problem() for size in (1, 10)]
     small, large = (traffic_of(problem, max_iter=400, tol=1e-12) for problem in problems)
 

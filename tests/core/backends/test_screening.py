@@ -10,8 +10,8 @@ from support.problems import LINEAR, with_solution
 
 import pdcs
 from pdcs import Cone
-from pdcs.algorithm import screening
 from pdcs.backends.operations import working_set
+from pdcs.pdhg import screening
 
 
 @pytest.fixture

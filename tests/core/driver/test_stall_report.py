@@ -12,11 +12,11 @@ from support.problems import slow_program, with_solution
 
 import pdcs
 from pdcs import Cone
-from pdcs.algorithm.state import Counts
-from pdcs.algorithm.trend import Trend
+from pdcs.optimality.judge import Judge
+from pdcs.optimality.violations import worst_error
+from pdcs.pdhg.state import Counts
+from pdcs.pdhg.trend import Trend
 from pdcs.runtime.text_log import verdict_lines
-from pdcs.verdict.holders import worst_fault
-from pdcs.verdict.judge import Judge
 
 
 def trend_of(error_at, iterations):
@@ -44,7 +44,7 @@ def test_a_short_run_shows_no_rate():
 
 def fault_at(x, y, **data):
     judge = Judge(pdcs.Problem(**data)._form)
-    return worst_fault(judge, judge.assess(np.array(x, float), np.array(y, float)), pdcs.Settings())
+    return worst_error(judge, judge.assess(np.array(x, float), np.array(y, float)), pdcs.Settings())
 
 
 def places(fault):

@@ -11,8 +11,8 @@ from support.problems import assert_in_cones, with_solution
 import pdcs
 from pdcs import Cone
 from pdcs.cones.kind import Kind
+from pdcs.optimality.judge import Judge
 from pdcs.presolve import presolve
-from pdcs.verdict.judge import Judge
 
 
 def reducible_program(seed):
@@ -195,8 +195,8 @@ def test_lasting_reductions_ignore_the_values(seed):
     moved = np.random.default_rng(seed).normal(size=30)
     other = data | {"c": -moved, "lower": data["lower"] - 9, "upper": data["upper"] + 9}
     other |= {name: data[name] + data["G"] @ moved for name in ("h", "h_upper")}
-    assert structure(other, is_lasting=True) == structure(data, is_lasting=True)
-    assert structure(data, is_lasting=True)[0] != data["G"].shape
+    assert structure(other, ignores_values=True) == structure(data, ignores_values=True)
+    assert structure(data, ignores_values=True)[0] != data["G"].shape
 
 
 def test_wide_indices():

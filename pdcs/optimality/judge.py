@@ -1,0 +1,194 @@
+"""The judge: what a point is worth on the original problem.
+
+A point is optimal if the note's three errors pass, and it meets a rule that no change of units
+can sway. The rule is a componentwise backward error, as Oettli and Prager's: every row and every
+column must hold after a small move in proportion to its own terms.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from pdcs.arrays import Floats
+from pdcs.optimality.errors import FLOOR, Allowances, DataSizes, Errors, Objectives, Terms, Triple
+from pdcs.optimality.rotated_problem import RotatedProblem
+from pdcs.optimality.sets import ConvexSet, active_sides
+from pdcs.problem.standard_form import REACH, Domain, StandardForm
+from pdcs.problem.units import natural_units
+from pdcs.remote import by_blocks
+from pdcs.settings.options import Settings
+
+
+@dataclass(frozen=True)
+class Assessment:
+    x: Floats
+    y: Floats
+    activity: Floats
+    reduced_costs: Floats
+    row_violations: Floats
+    column_violations: Floats
+    bounds: Domain  # those that x is within reach of
+    objectives: Objectives
+    errors: Errors
+
+
+class BackwardErrors(NamedTuple):
+    """Shares of the own size of each row, of each column, and of the objective."""
+
+    rows: Floats
+    columns: Floats
+    gap: float
+
+
+class Judge:
+    def __init__(self, form: StandardForm) -> None:
+        self.form = form
+        self._rows, self._columns = form.rows.sharing, form.columns.sharing
+        largest_side = self._rows.largest(form.rows.side_sizes)
+        self.sizes = DataSizes(form.constant, largest_side, self._columns.largest(form.c))
+
+    @staticmethod
+    @by_blocks
+    def of(form: StandardForm) -> "Judge":
+        """Of a form in blocks, it is one judge on each, and all reach the same verdict."""
+        return Judge(form)
+
+    @cached_property
+    def rotated(self) -> RotatedProblem:
+        return RotatedProblem(self.form)
+
+    @cached_property
+    def _sets(self) -> tuple[ConvexSet, ConvexSet]:
+        """Of Gx and of the reduced costs, with the cones as they were written."""
+        if self.rotated.form is self.form:
+            return self.rotated.of_activity, self.rotated.of_reduced_costs
+        return ConvexSet.of(self.form.rows), ConvexSet.of_multipliers(self.form.columns)
+
+    def crossed_bound(self) -> tuple[str, int] | None:
+        for name, domain in (("column", self.form.columns), ("row", self.form.rows)):
+            own = map(domain.sharing.coordinate, np.flatnonzero(domain.lower > domain.upper)[:1])
+            if firsts := [*chain(*domain.sharing.each(list(own)))]:
+                return name, min(firsts)
+        return None
+
+    def accepts(self, point: Assessment, settings: Settings) -> bool:
+        passes_normwise = max(point.errors.in_tolerances(settings)) <= 1  # which is known already
+        return passes_normwise and max(self.in_tolerances(point, settings)) <= 1
+
+    def in_tolerances(
+        self, point: Assessment, settings: Settings, may_be_rough: bool = False
+    ) -> Triple:
+        """The primal and dual errors and the gap, each by the stricter of the note and the rule.
+
+        Rough floors are quick to find on a large problem, and must never accept a point.
+        """
+        normwise = point.errors.in_tolerances(settings)
+        if not settings.use_row_check or max(normwise) == np.inf:
+            return normwise
+
+        allowances = Allowances.of(settings)
+        rows, columns, gap = self.backward_errors(point, allowances, may_be_rough)
+        errors = Triple(self._rows.largest(rows), self._columns.largest(columns), gap)
+        return normwise.at_least(allowances.in_tolerances(errors))
+
+    def assess(self, x: Floats, y: Floats) -> Assessment:
+        """The note's errors at the nearest point of the two sets."""
+        form, (of_activity, of_reduced_costs) = self.form, self._sets
+        rows, columns = self._rows, self._columns
+        x, y = self.rotated.projected(x, y)
+
+        activity = form.activity(x)
+        largest_activity, row_violations = rows.largest(activity), of_activity.distances(activity)
+        sides = active_sides(form.rows, y)
+        if self.sizes.sides > REACH * largest_activity:
+            is_far = (abs(sides) > REACH * largest_activity) & (row_violations == 0)
+            y[is_far & form.rows.is_linear] = 0.0
+
+        reduced_costs, dual_size, quadratic = self._dual_side(x, y)
+        bounds = form.columns.within(REACH * columns.largest(x))
+        if bounds is not form.columns:
+            of_reduced_costs = ConvexSet.of_multipliers(bounds)
+
+        of_costs = Terms.of(form.c * x, columns)
+        of_sides = Terms.of(sides * y, rows)
+        of_bounds = Terms.of(active_sides(bounds, reduced_costs) * reduced_costs, columns)
+        primal = of_costs.total + quadratic / 2
+        objectives = Objectives(
+            primal=primal,
+            dual=of_sides.total + of_bounds.total - quadratic / 2,
+            lagrangian=primal - rows.dot(activity - sides, y),
+            terms=of_costs.size + of_sides.size + of_bounds.size + abs(quadratic),
+            constant=form.constant,
+        )
+
+        column_violations = of_reduced_costs.distances(reduced_costs)
+        errors = Errors.of(
+            objectives,
+            primal_residual=rows.largest(row_violations),
+            primal_size=max(largest_activity, self.sizes.sides),
+            dual_residual=columns.largest(column_violations),
+            dual_size=dual_size,
+        )
+        violations = row_violations, column_violations
+        vectors = x, y, activity, reduced_costs, *violations
+        return Assessment(*vectors, bounds, objectives, errors)
+
+    def _dual_side(self, x: Floats, y: Floats) -> tuple[Floats, float, float]:
+        """c + Qx - G'y, the largest entry of those three, and x'Qx."""
+        form, largest = self.form, self._columns.largest
+        product = form.dual_product(y)
+        size, gradient, quadratic = max(largest(product), self.sizes.costs), form.c, 0.0
+        if form.Q is not None:
+            curvature = form.curvature(x)
+            size, gradient = max(size, largest(curvature)), form.c + curvature
+            quadratic = self._columns.dot(curvature, x)
+        return np.subtract(gradient, product, out=product), size, quadratic
+
+    def backward_errors(
+        self, point: Assessment, allowances: Allowances, may_be_rough: bool = False
+    ) -> BackwardErrors:
+        """Natural sizes come from a rough fit, and from a fine one if the point then fails.
+
+        With no side x has no scale, and with no cost y has none: the note alone judges those.
+        """
+        rotated, form, least = self.rotated, self.rotated.form, allowances.row
+        rough, units = rotated.units, partial(natural_units, form, may_be_rough=may_be_rough)
+
+        x, y = rotated.rotation.reduce(point.x, point.y)
+        activity, reduced_costs = point.activity, point.reduced_costs
+        if form is not self.form:
+            activity, reduced_costs = form.activity(x), form.gradient(x) - form.dual_product(y)
+
+        def errors_of(
+            allowed: ConvexSet, values: Floats, data: Floats, terms: Floats, kind: str
+        ) -> Floats:
+            if rough.is_rough and not may_be_rough:  # its floors must not accept a point
+                sizes = allowances.own_sizes(data, terms, getattr(rough, kind), floor=0.0)
+                errors = allowed.backward_errors(values, sizes, least)
+                if allowed.sharing.largest(errors) <= least:
+                    return errors
+                del errors, sizes  # their memory serves the fit
+            sizes = allowances.own_sizes(data, terms, getattr(units(), kind), FLOOR)
+            return allowed.backward_errors(values, sizes, least)
+
+        sides = abs(active_sides(form.rows, form.rows.lower - activity))
+        rows = errors_of(rotated.of_activity, activity, sides, form.row_term_sizes(x), "rows")
+        rows *= rough.has_sides
+
+        allowed = rotated.of_reduced_costs
+        if point.bounds is not self.form.columns:
+            allowed = ConvexSet.of_multipliers(replace(point.bounds, cones=form.columns.cones))
+        terms = form.column_term_sizes(y)
+        if form.Q is not None:
+            terms += form.curvature_term_sizes(x)
+        columns = errors_of(allowed, reduced_costs, abs(form.c), terms, "columns")
+        columns *= rough.has_costs
+
+        gap = point.objectives.backward_error(0.0, allowances)
+        if not gap <= allowances.gap:
+            gap = point.objectives.backward_error(units().objective, allowances)
+            gap = gap if units().has_sides and units().has_costs else 0.0
+        return BackwardErrors(rows, columns, gap)

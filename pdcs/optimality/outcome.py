@@ -1,0 +1,15 @@
+"""How a run ends."""
+
+from dataclasses import dataclass
+
+from pdcs.optimality.certificates import Certificate
+from pdcs.optimality.judge import Assessment
+from pdcs.status import Status
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    point: Assessment | None = None
+    certificate: Certificate | None = None
+    solver: str = "pdcs"

@@ -1,0 +1,215 @@
+"""The one loop, Algorithm 1 of the note: step, test for termination, restart."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from pdcs.arrays import Floats
+from pdcs.backends.interface import Backend
+from pdcs.method import Checked, Proposal, ProposedPoint
+from pdcs.optimality.errors import DataSizes, Triple
+from pdcs.pdhg.anderson import Anderson
+from pdcs.pdhg.confirmation import Confirmation
+from pdcs.pdhg.momentum import LEAST_PULL_TO_ACCELERATE
+from pdcs.pdhg.rays import Rays
+from pdcs.pdhg.rescaling import Rescaling
+from pdcs.pdhg.restarts import Restarts
+from pdcs.pdhg.schedule import Schedule
+from pdcs.pdhg.screening import Screening
+from pdcs.pdhg.state import Candidate, Counts
+from pdcs.pdhg.step_size import SAFETY, movement
+from pdcs.pdhg.termination import Termination
+from pdcs.pdhg.trend import Trend
+from pdcs.problem.standard_form import StandardForm
+from pdcs.runtime.stateful import Stateful
+from pdcs.runtime.stop_token import StopToken
+from pdcs.settings.plan import Plan
+from pdcs.status import Status
+
+_ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
+_NEARLY_OPTIMAL = 30.0  # from this many tolerances, every candidate is measured
+_GUARDED_STEPS = 10_000  # after a rescaling; later moves may be mere rounding
+_LARGEST_MISS = 1.5  # of the estimate of |G|; a move that shows more is rounding too
+_CHECK_WORK = 8000  # in nonzeros: a step's share of the host's time in the checks
+
+
+class Loop(Stateful):
+    """PDHG as a `Method`."""
+
+    def __init__(
+        self, engine: Backend, plan: Plan, original: DataSizes, has_far_optimum: bool
+    ) -> None:
+        self.engine = engine
+        self.state = counts = Counts()
+        self.ending = Status.CONTINUE  # why `run` has last returned
+        self._plan = plan
+        self._start: Candidate | None = None  # until it has been measured
+
+        self.trend = Trend(counts)
+        self.confirmation: Confirmation | None = None
+        if plan.settings.use_row_check:
+            tolerance = plan.settings.relative_tolerance
+            self.confirmation = Confirmation(counts, self.trend, engine.size.work, tolerance)
+        self.termination = Termination(engine, original, plan.settings, counts, self.confirmation)
+        self.rays = Rays(engine, counts, has_far_optimum)
+        self.rescaling = Rescaling(engine, counts, has_far_optimum) if plan.rescales else None
+        self.restarts = Restarts(engine, plan, counts)
+        self.schedule = Schedule(engine, plan, counts, self.restarts.frequencies.values())
+
+        self.screening: Screening | None = None
+        if self.rescaling and plan.screens:
+            self.screening = Screening(engine, counts, self.rescaling)
+
+        self.anderson = Anderson(engine) if engine.reserve_history(plan.anderson_memory) else None
+
+    def run(self, stop_token: StopToken) -> Iterator[Proposal | Checked]:
+        self.ending = Status.CONTINUE
+        while True:
+            if self._start:
+                start, self._start = self._start, None
+                self.begin_steps()
+                errors = self.termination.errors(start)
+                yield from self.termination.proposals([start])
+                if not self.state.iterations:  # else the driver has had this check already
+                    yield Checked(errors)
+
+            # Lines 4 to 7: PDHG steps, their reflection and their mean.
+            if reason := self.schedule.step_to_check(stop_token):
+                self.ending = reason
+                return
+
+            # Line 8: the iterate, the mean and the accelerated point, the best of them first.
+            candidates = self._candidates()
+            errors = self.termination.errors(candidates[0])
+            if not math.isfinite(errors.objective + errors.dual_objective):
+                self.ending = Status.NUMERICAL_ERROR
+                return
+
+            # Lines 3 and 12: the termination criteria.
+            yield from self.termination.proposals(self._worth_measuring(candidates))
+            yield from self.rays.proposals(self.is_on_plateau)
+            self.trend.record(self.termination.best_error)
+
+            # Lines 3 and 11: the restart, with its new scale and primal weight.
+            if chosen := self.restarts.choose(candidates):
+                self._restart(chosen, stop_token)
+
+            if self.screening and self.screening.review():
+                self._forget_moves()
+            self.begin_steps()
+            yield Checked(errors)
+
+    def hear_rejection(self, errors: Triple) -> None:
+        self.termination.correct(errors)
+
+    def work(self, speed: float = 1.0) -> float:
+        """Returns the time so far, in nonzeros on a core, if the device is so much faster."""
+        return self.state.work / speed + _CHECK_WORK * self.state.iterations
+
+    @property
+    def is_on_plateau(self) -> bool:
+        return bool(self.confirmation and self.confirmation.is_on_plateau)
+
+    def renew(self, form: StandardForm, original: DataSizes) -> None:
+        """Prepares a solve on new values in the same places. The scale and the steps stay."""
+        self.engine.replace(form)
+        self.termination.original = original
+        for part in self.parts().values():
+            part.reset()
+
+    def start_from(self, x: Floats, y: Floats) -> None:
+        """The engine has its step size and weight."""
+        start = self.engine.load(x, y)
+        self.restarts.begin(start)
+        self.engine.keep_as_best(start)
+        if self.rescaling:
+            self.rescaling.mark_start()
+        self._start = Candidate(start)
+
+    def jump_to(self, x: Floats, y: Floats) -> None:
+        """Begins anew from a point. The iterations and the work count on."""
+        iterations, work = self.state.iterations, self.state.work
+        self.renew(self.engine.form, self.termination.original)
+        self.state.reported, self.state.work = -iterations, work
+        self.start_from(x, y)
+
+    def forget_tolerance(self) -> None:
+        """Drops all that was counted in tolerances, for a run that resumes under another."""
+        best = self.engine.revisit(self.engine.best)
+        for part in filter(None, (self.termination, self.trend, self.confirmation)):
+            part.reset()
+        self.termination.errors(Candidate(best))
+
+    def best(self) -> ProposedPoint:
+        """Returns the best point, the steps since the last check included."""
+        if self.ending.is_cut_short and self.state.steps > self.restarts.state.epoch_start:
+            for point in self.engine.form_candidates(at_check=False):
+                self.termination.errors(Candidate(point))
+        return self.termination.best()
+
+    def parts(self) -> dict[str, Stateful]:
+        """In the order in which they were built, which is that in which they resume."""
+        members = vars(self).items()
+        return {"loop": self} | {name: part for name, part in members if isinstance(part, Stateful)}
+
+    def saved_arrays(self) -> Mapping[str, Any]:
+        return self.engine.saved_arrays()
+
+    def begin_steps(self) -> None:
+        self.schedule.set_next_check()
+        if self.anderson:
+            self.anderson.mark_start()
+
+    def _forget_moves(self) -> None:
+        """Once a step is another map, its earlier moves say nothing of it."""
+        if self.anderson:
+            self.anderson.reset()
+
+    def _candidates(self) -> list[Candidate]:
+        if not self._plan.restarts_on_fixed_point:
+            return [Candidate(point) for point in self.engine.form_candidates()]
+
+        anderson = self.anderson if self.engine.pull >= LEAST_PULL_TO_ACCELERATE else None
+        check = anderson.check() if anderson else self.engine.check()
+        candidates = [self.restarts.probed(Candidate(*each)) for each in check.candidates]
+        last = candidates[0]
+        if check.accelerated:
+            accelerated = self.restarts.probed(Candidate(*check.accelerated))
+            if accelerated.fixed_point_error <= _ACCEPTED_GROWTH * last.fixed_point_error:
+                self.engine.continue_from(accelerated.point)
+                candidates.append(accelerated)
+
+        if self.screening:
+            self.screening.observe(check)
+        self._guard_step(last)
+        return sorted(candidates, key=lambda each: each.fixed_point_error)
+
+    def _guard_step(self, last: Candidate) -> None:
+        """|G| is estimated from below. A move that shows it to be larger shortens the step."""
+        if not last.move or self._plan.settings.use_adaptive_step_size_weight:
+            return
+        engine = self.engine
+        moved = movement(last.move, engine.weight)
+        interaction = 2 * abs(last.move.interaction)
+
+        rescaled_at = self.rescaling.state.rescaled_at if self.rescaling else 0
+        is_recent = self.state.steps < rescaled_at + _GUARDED_STEPS
+        if is_recent and moved < engine.step * interaction < _LARGEST_MISS * moved:
+            engine.set_step(SAFETY * moved / interaction, engine.weight)
+
+    def _worth_measuring(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Unprobed candidates are in no order, so the first says nothing of the others."""
+        first = candidates[0]
+        is_near = (
+            first.move is None or max(self.termination.in_tolerances(first)) <= _NEARLY_OPTIMAL
+        )
+        return candidates if is_near else [first]
+
+    def _restart(self, chosen: Candidate, stop_token: StopToken) -> None:
+        errors = self.termination.to_balance(chosen)
+        rescale = None
+        if self.rescaling and self.rescaling.is_due(self.rays.sees_ray):
+            rescale = partial(self.rescaling.rescale, stop_token.poll)
+        if self.restarts.restart(chosen, errors, rescale):
+            self._forget_moves()

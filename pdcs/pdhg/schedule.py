@@ -1,0 +1,79 @@
+"""The steps from one check to the next, and how many they are."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pdcs.backends.interface import Backend
+from pdcs.pdhg.state import Counts
+from pdcs.runtime.stateful import Stateful
+from pdcs.runtime.stop_token import StopToken
+from pdcs.settings.plan import Plan
+from pdcs.status import Status
+
+_PROBES_PER_CHECK = 4  # at most: two candidates, the accelerated point, and one under a new weight
+_EARLY_SPACING = 20  # the first rescalings gain most, so the first checks come this close
+_EARLY_CHECKS = 4  # the spacing doubles once this many of it have passed
+_CHECK_COST = 10  # in round trips; a problem is tiny if that is more than the early steps cost
+_SMALL_PART = 0.15  # with steps this much cheaper, checks would take most of the time
+
+
+@dataclass
+class ScheduleState:
+    next_check: int = 0  # in steps
+
+
+class Schedule(Stateful):
+    def __init__(
+        self, engine: Backend, plan: Plan, counts: Counts, frequencies: Iterable[int]
+    ) -> None:
+        """There is also a check at every multiple of each of the `frequencies`."""
+        self.state = ScheduleState()
+        self._engine = engine
+        self._plan = plan
+        self._counts = counts
+        self._frequencies = tuple(frequencies)
+
+        size = engine.size
+        self._is_tiny = _EARLY_SPACING * size.work < _CHECK_COST * size.round_trip
+        self._closest = 2 * _EARLY_SPACING if self._is_tiny else _EARLY_SPACING
+
+    def reset(self) -> None:
+        """A later solve has a fair scale already, so early checks no longer repay a tiny one."""
+        super().reset()
+        if self._is_tiny:
+            self._closest = self._plan.settings.check_freq
+
+    def set_next_check(self) -> None:
+        steps = self._counts.steps
+        frequencies = (self._spacing(), *self._frequencies)
+        self.state.next_check = min(steps - steps % each + each for each in frequencies)
+
+    def _spacing(self) -> int:
+        steps = self._counts.steps
+        spacing = usual = self._plan.settings.check_freq
+        while self._plan.rescales and spacing > self._closest and steps < _EARLY_CHECKS * spacing:
+            spacing //= 2
+
+        has_cheap_steps = self._engine.working_set.share < _SMALL_PART and steps >= 2 * usual
+        return 2 * spacing if has_cheap_steps else spacing
+
+    def step_to_check(self, stop_token: StopToken) -> Status | None:
+        """Returns the reason, if the run must stop short of the check."""
+        state, counts, limit = self.state, self._counts, self._plan.settings.max_iter
+        probes = _PROBES_PER_CHECK if self._plan.restarts_on_fixed_point else 0
+
+        while counts.steps < state.next_check:
+            steps = state.next_check - counts.steps
+            reaches_check = True
+            if limit is not None and counts.iterations + steps + probes > limit:
+                if counts.iterations >= limit:
+                    return Status.MAX_ITER
+                steps, reaches_check = limit - counts.iterations, False
+                state.next_check = max(state.next_check, counts.steps + steps + 1)
+
+            if status := stop_token.stop_reason():
+                return status
+            taken = self._engine.iterate(counts.steps, steps, reaches_check)
+            counts.steps += taken
+            counts.work += taken * self._engine.working_set.share * self._engine.size.work
+        return None

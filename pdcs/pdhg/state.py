@@ -1,0 +1,51 @@
+"""The records that the parts of the loop share. All other state belongs to one part."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pdcs.backends.interface import Move, Point
+from pdcs.optimality.errors import Errors, Triple
+
+
+@dataclass
+class Counts:
+    """The loop's sense of time, which every part may read."""
+
+    steps: int = 0  # of the iteration proper, rejected ones too
+    probes: int = 0  # the steps that only measure a candidate
+    restarts: int = 0
+    work: float = 0.0  # of the steps, in nonzeros; a step on a working set counts for less
+    reported: int = 0  # the iterations of the earlier solves that this one continues
+
+    @property
+    def iterations(self) -> int:
+        return self.steps + self.probes - self.reported
+
+    @property
+    def total_iterations(self) -> int:
+        """With those of the earlier solves that this one continues."""
+        return self.steps + self.probes
+
+
+class Estimate(NamedTuple):
+    """What the device's measures say of a point's errors on the original problem."""
+
+    errors: Errors  # the note's
+    normwise: Triple  # those in tolerances
+    componentwise: Triple
+    objective_size: float  # the smaller of those that the note and the rule give it
+
+    @property
+    def in_tolerances(self) -> Triple:
+        return self.normwise.at_least(self.componentwise)
+
+
+@dataclass
+class Candidate:
+    """A point to stop at or restart from, with what has been measured of it."""
+
+    point: Point
+    move: Move | None = None
+    fixed_point_error: float = math.inf
+    estimate: Estimate | None = None

@@ -1,0 +1,206 @@
+"""Stopping at a point. The device's measures only say when to ask the judge."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pdcs.backends.interface import Backend, Floors, Point
+from pdcs.method import ProposedPoint
+from pdcs.optimality.convergence import LAST_DIGITS, OBJECTIVE_ALLOWANCE
+from pdcs.optimality.errors import FLOOR, Allowances, DataSizes, Errors, Objectives, Triple
+from pdcs.pdhg.confirmation import Confirmation
+from pdcs.pdhg.state import Candidate, Counts, Estimate
+from pdcs.runtime.stateful import Stateful
+from pdcs.settings.options import Settings
+
+# A verdict costs many steps, so the next waits until the steps have grown by a factor.
+_PAUSE = 1.02  # if the estimates pass, even as the last verdict corrects them
+_PAUSE_IN_DOUBT = 1.3  # if they pass only as they are
+_PAUSE_IF_ONLY_NORMWISE = 2.0  # if only the note's errors pass: the device's floors are rough ones
+_BLIND = 100.0  # the rule's error, in tolerances, that the note's norm must be blind to pass
+_WIDEST_CORRECTION = 1e15  # the range of a double's digits
+
+
+@dataclass
+class TerminationState:
+    best: list[float] = field(default_factory=lambda: [math.inf] * 3)  # its errors, in tolerances
+    best_objective: float = math.inf
+    corrections: list[float] = field(default_factory=lambda: [1.0] * 3)  # true over estimated
+    judged_at: int = -1
+    normwise_passed_at: int = 0  # the first such step since the last verdict; 0 for none
+
+
+class Termination(Stateful):
+    def __init__(
+        self,
+        engine: Backend,
+        original: DataSizes,
+        settings: Settings,
+        counts: Counts,
+        confirmation: Confirmation | None,
+    ) -> None:
+        """Without a `confirmation`, passing the tolerance is enough."""
+        self.state = TerminationState()
+        self.original = original
+        self._engine = engine
+        self._settings = settings
+        self._counts = counts
+        self._confirmation = confirmation
+        self._allowances = Allowances.of(settings)
+        self._proposed = Triple(0.0, 0.0, 0.0)  # the estimates of the last proposal
+
+        typical, absolute = engine.typical, self._allowances.absolute / self._allowances.row
+        rows = FLOOR * typical.x if typical.has_sides else math.inf
+        engine.set_floors(
+            Floors(rows, FLOOR * typical.y if typical.has_costs else math.inf, absolute)
+        )
+
+    @property
+    def best_error(self) -> float:
+        """The largest of the best point's corrected estimates, in tolerances."""
+        return max(self._corrected(Triple(*self.state.best)))
+
+    def errors(self, candidate: Candidate) -> Errors:
+        """Estimates of the note's errors on the original problem."""
+        return self._estimate(candidate).errors
+
+    def in_tolerances(self, candidate: Candidate) -> Triple:
+        """The estimates by the note and the rule, corrected by what the judge last found."""
+        return self._corrected(self._estimate(candidate).in_tolerances)
+
+    def to_balance(self, candidate: Candidate) -> Triple:
+        """For the primal weight. The rule's errors follow single rows, and jump about.
+
+        So the note's come first, unless the model's units have made one of them meaningless.
+        """
+        _, normwise, componentwise, _ = self._estimate(candidate)
+        pairs = list(zip(normwise, componentwise, strict=True))
+        if any(note <= 1 < rule / _BLIND for note, rule in pairs[:2]):
+            errors = (max(note / _BLIND, rule) for note, rule in pairs)
+        else:
+            errors = (note if note > 1 else max(note, rule) for note, rule in pairs)
+        return self._corrected(Triple(*errors))
+
+    def proposals(self, candidates: list[Candidate]) -> Iterator[ProposedPoint]:
+        """Yields the best point once it is confirmed, and before it those in dispute."""
+        for candidate in filter(self._is_in_dispute, candidates):
+            confirmed_at = 0.0 if self._confirmation else 1.0
+            yield self._proposal(
+                candidate.point, self._estimate(candidate).in_tolerances, confirmed_at
+            )
+            self._remember(candidate)
+
+        if self._counts.steps >= _PAUSE * self.state.judged_at and self._is_confirmed():
+            yield self._proposal(self._engine.best, Triple(*self.state.best), 1.0)
+
+    def best(self) -> ProposedPoint:
+        """Returns the best point so far, which may just have been confirmed."""
+        is_confirmed = not self._confirmation or self._is_confirmed()
+        return ProposedPoint(*self._engine.unload(self._engine.best), float(is_confirmed))
+
+    def correct(self, errors: Triple) -> None:
+        """Takes the judge's errors of the last proposal, which correct the later estimates."""
+        self.state.corrections = list(map(_correction, errors, self._proposed))
+
+    def _is_confirmed(self) -> bool:
+        return self.best_error <= 1 and (not self._confirmation or self._confirmation.confirms())
+
+    def _proposal(self, point: Point, estimates: Triple, confirmed_at: float) -> ProposedPoint:
+        self.state.judged_at, self.state.normwise_passed_at = self._counts.steps, 0
+        self._proposed = estimates
+        return ProposedPoint(*self._engine.unload(point), confirmed_at)
+
+    def _is_in_dispute(self, candidate: Candidate) -> bool:
+        """Whether the note's errors have passed for long, and only rough estimates say no."""
+        state, steps, estimate = self.state, self._counts.steps, self._estimate(candidate)
+        if (
+            max(estimate.normwise) > 1
+            or min(self.best_error, max(self.in_tolerances(candidate))) <= 1
+        ):
+            return False
+
+        if max(estimate.in_tolerances) <= 1:
+            return steps >= _PAUSE_IN_DOUBT * state.judged_at
+        state.normwise_passed_at = state.normwise_passed_at or steps
+        return 0 < _PAUSE_IF_ONLY_NORMWISE * state.normwise_passed_at <= steps
+
+    def _corrected(self, errors: Triple) -> Triple:
+        pairs = zip(errors, self.state.corrections, strict=True)
+        return Triple(*(error * correction for error, correction in pairs))
+
+    def _estimate(self, candidate: Candidate) -> Estimate:
+        """Measures a candidate once."""
+        if candidate.estimate is None:
+            candidate.estimate = self._measure(candidate.point)
+            self._remember(candidate)
+        return candidate.estimate
+
+    def _remember(self, candidate: Candidate) -> None:
+        """Keeps it if it is the best so far, and its residuals if they are the least."""
+        state, estimate, confirmation = self.state, self._estimate(candidate), self._confirmation
+        errors, objective = self._corrected(estimate.in_tolerances), estimate.errors.objective
+        allowance = (
+            OBJECTIVE_ALLOWANCE * self._settings.relative_tolerance * estimate.objective_size
+        )
+
+        # Of two points that pass at different objectives, the earlier was on a plateau.
+        supersedes = max(errors) <= 1 and abs(objective - state.best_objective) > allowance
+        if supersedes or max(errors) < self.best_error:
+            state.best, state.best_objective = list(estimate.in_tolerances), objective
+            self._engine.keep_as_best(candidate.point)
+
+        if confirmation:
+            if supersedes:
+                confirmation.withdraw()
+            residuals = [self._residual(estimate, side) for side in (0, 1)]
+            objectives = [objective, estimate.errors.dual_objective]
+            confirmation.observe(residuals, objectives, state.best_objective, allowance)
+
+    def _residual(self, estimate: Estimate, side: int) -> float:
+        """The primal or the dual one, for the confirmation. At its terms' rounding it is 0."""
+        if estimate.componentwise[side] <= LAST_DIGITS / self._allowances.row:
+            return 0.0
+        componentwise = estimate.componentwise[side] * min(self.state.corrections[side], 1.0)
+        return max(estimate.normwise[side], componentwise)
+
+    def _measure(self, point: Point) -> Estimate:
+        measures, original = self._engine.measure(point), self.original
+        shift = self._engine.form.constant - original.constant
+        primal = measures.objective + shift
+        term_sizes = measures.linear_size + measures.side_term_sizes + measures.bound_term_sizes
+        objectives = Objectives(
+            primal=primal,
+            dual=measures.dual_objective + shift,
+            lagrangian=primal - (measures.interaction - measures.side_terms),
+            terms=term_sizes + abs(measures.quadratic),
+            constant=original.constant,
+        )
+
+        dual_size = max(measures.largest_dual_product, measures.largest_curvature, original.costs)
+        errors = Errors.of(
+            objectives,
+            primal_residual=measures.primal_residual,
+            primal_size=max(measures.largest_activity, original.sides),
+            dual_residual=measures.dual_residual,
+            dual_size=dual_size,
+        )
+        normwise = errors.in_tolerances(self._settings)
+        if not self._settings.use_row_check:
+            return Estimate(errors, normwise, Triple(0.0, 0.0, 0.0), math.inf)
+
+        typical, allowances = self._engine.typical, self._allowances
+        has_scale = typical.has_sides and typical.has_costs
+        gap = objectives.backward_error(typical.objective, allowances) if has_scale else 0.0
+        componentwise = allowances.in_tolerances(
+            Triple(measures.row_error, measures.column_error, gap)
+        )
+        own_size = objectives.own_size(typical.objective, allowances) if has_scale else math.inf
+        return Estimate(errors, normwise, componentwise, min(1 + objectives.size, own_size))
+
+
+def _correction(true: float, estimate: float) -> float:
+    """The factor under which an estimate passes just if the true error does."""
+    if true <= 1 and estimate <= 1:
+        return 1.0
+    ratio = true / max(estimate, 1 / _WIDEST_CORRECTION)
+    return min(max(ratio, 1 / _WIDEST_CORRECTION), _WIDEST_CORRECTION)

@@ -1,0 +1,70 @@
+"""The clock and the interrupts of one solve."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pdcs.status import Status
+
+
+class StoppedError(Exception):
+    """Abandons a set-up, as time is up or the solve is interrupted. It never reaches the caller."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Usage(NamedTuple):
+    """What a solve has taken so far, under the names of a result."""
+
+    iterations: int = 0
+    solve_seconds: float = 0.0
+    device_seconds: float = 0.0
+
+
+class Reading(NamedTuple):
+    elapsed: float
+    is_interrupted: bool
+
+
+class StopToken:
+    """Every decision that depends on more than the iterates comes from `read`.
+
+    So processes that share a solve decide alike if they agree on that one reading.
+    """
+
+    def __init__(
+        self, time_limit: float = float("inf"), is_interrupted: Callable[[], bool] = lambda: False
+    ) -> None:
+        self._started = time.perf_counter()
+        self._time_limit = time_limit
+        self.reserve = 0.0  # time is up so much sooner, for work that cannot be cut short
+        self._is_signalled = is_interrupted
+        self._is_interrupted = False
+
+    def read(self) -> Reading:
+        self._is_interrupted |= self._is_signalled()
+        return Reading(time.perf_counter() - self._started, self._is_interrupted)
+
+    def interrupt(self) -> None:
+        self._is_interrupted = True
+
+    @property
+    def seconds(self) -> float:
+        """For reports only."""
+        return time.perf_counter() - self._started
+
+    def stop_reason(self) -> Status | None:
+        reading = self.read()
+        if reading.is_interrupted:
+            return Status.INTERRUPTED
+        return Status.TIME_LIMIT if reading.elapsed + self.reserve >= self._time_limit else None
+
+    def should_stop(self) -> bool:
+        """For work that must be left in a usable state."""
+        return self.stop_reason() is not None
+
+    def poll(self) -> None:
+        """For set-up, which is simply dropped."""
+        if status := self.stop_reason():
+            raise StoppedError(status)
