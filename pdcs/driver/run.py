@@ -34,9 +34,8 @@ from pdcs.runtime.memory import require_solve_memory
 from pdcs.runtime.stop_token import StoppedError, StopToken
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
+from pdcs.settings.tuning import LARGE
 from pdcs.status import Status
-
-_SLOW_PASS = 1e7  # nonzeros; the rule's passes over more would keep a stopped run waiting
 
 
 class Run:
@@ -112,7 +111,8 @@ class Run:
             return None
 
         settings = self._plan.settings
-        is_rule_slow = self._stop_token.reserve or judge.form.nonzeros > _SLOW_PASS
+        # The componentwise errors would keep a stopped run waiting.
+        is_rule_slow = self._stop_token.reserve or judge.form.nonzeros > LARGE
         if is_rule_slow and max(outcome.point.errors.in_tolerances(settings)) > 1:
             settings = replace(settings, use_row_check=False)
         return stall_of(self.loop, judge, outcome.point, settings)

@@ -15,10 +15,10 @@ from pdcs.remote import Remote
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
+from pdcs.settings.tuning import LARGE, USES
 
 _RUIZ_PASSES = 10  # the note's
 _PASSES_BEFORE_RESCALING = 3  # more would be undone by the first rescaling
-_SLOW_ESTIMATE = 5e6  # a step's work from which |G|, mostly near 1, is not worth finding twice
 
 
 def open_backend(settings: Settings, notice: Callable[[str], None]) -> MakeBackend:
@@ -42,9 +42,10 @@ def set_up(
     units = natural_units(working, stop_token.poll, may_be_rough=True)
     engine = make_backend(working, plan, stop_token.poll)
 
-    passes = _PASSES_BEFORE_RESCALING if plan.rescales else _RUIZ_PASSES
+    from_units = plan.rescales and USES.natural_scale
+    passes = _PASSES_BEFORE_RESCALING if from_units else _RUIZ_PASSES
     engine.scale.equilibrate(
-        units, passes if settings.use_preconditioner else None, plan.rescales, stop_token.poll
+        units, passes if settings.use_preconditioner else None, from_units, stop_token.poll
     )
     return Loop(engine, plan, judge.sizes, presolved.has_far_optimum), presolved
 
@@ -54,7 +55,7 @@ def set_first_step(loop: Loop, plan: Plan, stop_token: StopToken) -> None:
     settings, engine = plan.settings, loop.engine
     if settings.use_adaptive_step_size_weight:
         step = line_search_start(engine)
-    elif plan.rescales and settings.use_preconditioner and engine.size.work > _SLOW_ESTIMATE:
+    elif plan.rescales and settings.use_preconditioner and engine.size.work > LARGE:
         step = fixed_step(1.0)  # the scale's bound on |G|, until the first rescaling estimates it
     else:
         step = fixed_step(spectral_norm(engine, settings.use_preconditioner, stop_token.poll))

@@ -6,13 +6,13 @@ import numpy as np
 
 from pdcs.arrays import Floats, column_lengths
 from pdcs.errors import ProblemError
-from pdcs.presolve.blocks import has_large_block
-from pdcs.presolve.faces import outward_multipliers, outward_variables
+from pdcs.presolve.faces import has_far_optimum, outward_multipliers, outward_variables
 from pdcs.problem.inputs import as_vector
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
 from pdcs.remote import as_held, by_blocks
 from pdcs.result import Result
+from pdcs.settings.tuning import USES
 
 WarmStart: TypeAlias = Result | tuple[Any, Any] | None
 
@@ -48,7 +48,7 @@ def warm_point(problem: Problem, given: WarmStart) -> Start | None:
 def cold_point(form: StandardForm, tolerance: float) -> Start:
     """The origin, but a variable in no row starts at its best bound, however far that is."""
     start, box = Start(*form.origin()), form.columns
-    if has_large_block(form):
+    if has_far_optimum(form) and USES.far_start:
         reach = min(1 / tolerance, _FARTHEST)
         start = Start(reach * outward_variables(form), reach * outward_multipliers(form))
 

@@ -8,6 +8,7 @@ import numpy as np
 from pdcs.arrays import Floats
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import Units
+from pdcs.settings.tuning import USES
 
 _MOST_ENTRIES = 100_000  # of the dense system, which then takes some hundredths of a second
 _MOST_PIVOTS = 10  # for each unknown; SciPy's 3 are too few when many constraints meet
@@ -19,7 +20,7 @@ def farkas_ray(form: StandardForm, units: Units) -> Floats | None:
     None if the problem is not small and linear.
     """
     (m, n), rows, columns = form.shape, form.rows, form.columns
-    if n * (m + n) > _MOST_ENTRIES or form.has_cones:
+    if n * (m + n) > _MOST_ENTRIES or form.has_cones or not USES.exact_ray:
         return None
 
     def of_both(per_row: Floats, per_column: Floats) -> Floats:

@@ -25,6 +25,7 @@ from pdcs.problem.standard_form import StandardForm
 from pdcs.runtime.stateful import Stateful
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.plan import Plan
+from pdcs.settings.tuning import USES
 from pdcs.status import Status
 
 _ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
@@ -195,7 +196,11 @@ class Loop(Stateful):
 
         rescaled_at = self.rescaling.state.rescaled_at if self.rescaling else 0
         is_recent = self.state.steps < rescaled_at + _GUARDED_STEPS
-        if is_recent and moved < engine.step * interaction < _LARGEST_MISS * moved:
+        if (
+            is_recent
+            and moved < engine.step * interaction < _LARGEST_MISS * moved
+            and USES.step_guard
+        ):
             engine.set_step(SAFETY * moved / interaction, engine.weight)
 
     def _worth_measuring(self, candidates: list[Candidate]) -> list[Candidate]:

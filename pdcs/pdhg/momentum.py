@@ -14,6 +14,7 @@ dx'Q dx / pull, and the pull that balances them needs only sqrt(cond(Q)) steps, 
 import math
 
 from pdcs.backends.interface import Move
+from pdcs.settings.tuning import USES
 
 _WEAKEST = 1e-6  # it suits a condition number of 1e12
 _NEARLY_FULL = 0.5  # a pull above this saves less than the trail costs
@@ -29,4 +30,4 @@ def next_pull(pull: float, moved: Move) -> float:
         return pull
     best = math.sqrt(max(moved.curvature / moved.damped, _WEAKEST**2))
     pull = math.sqrt(pull * best)
-    return pull if pull < _NEARLY_FULL else 1.0
+    return pull if pull < _NEARLY_FULL and USES.momentum else 1.0

@@ -4,6 +4,7 @@ import math
 
 from pdcs.backends.interface import Move, Typical
 from pdcs.optimality.errors import Triple
+from pdcs.settings.tuning import USES
 
 # The note's rule.
 _NOTE_THETA = 0.5  # the new ratio's share in the update
@@ -67,8 +68,8 @@ def guarded_update(weight: float, initial: float, moved: Move, errors: Triple) -
 
 def _push(residual: float, other: float, gap: float) -> float | None:
     """The least change of the weight in favour of a residual, if that lags."""
-    if residual > _AHEAD * other and residual > _BESIDE_GAP * gap:
-        return _PUSH if residual > _FAR_AHEAD * other else 1.0
+    if residual > _AHEAD * other and residual > _BESIDE_GAP * gap and USES.weight_guard:
+        return _PUSH if residual > _FAR_AHEAD * other and USES.weight_push else 1.0
     return None
 
 
@@ -91,4 +92,4 @@ def unstuck(weight: float, moved: Move, size: Move, typical: Typical) -> float:
         is_stuck = (
             weight < natural / _FAR_OUT and moved.dual_squares < _ROUNDING**2 * size.dual_squares
         )
-    return natural if is_stuck and 0 < natural < math.inf else weight
+    return natural if is_stuck and 0 < natural < math.inf and USES.weight_reset else weight

@@ -9,13 +9,14 @@ from pdcs.method import ProposedRay, Side
 from pdcs.optimality.convergence import CLEARLY, POLISHING_STEPS
 from pdcs.pdhg.state import Counts
 from pdcs.runtime.stateful import Stateful
+from pdcs.settings.tuning import USES, BackOff
 
-_SPACING, _SPACING_SHARE = 200, 0.04  # steps between two looks, or this share of all steps
+_LOOKS = BackOff(0.04, least=200)  # before the first 200 steps, at each doubling
 _NEAR = 1e-5  # an estimated error from which the iterates are settling on a ray
 _WORTH_TRYING = 1e-3  # and one from which polishing mostly finds the proof
 
 # A try costs many steps, so the next waits for a better ray, or for the steps to grow.
-_BETTER, _PAUSE = 0.1, 1.2
+_BETTER, _TRIES = 0.1, BackOff(0.2)
 _HARD_TRY = 3  # the one that may solve for the ray; most problems are settled before it
 _POLISHING_SHARE = 0.1  # of the steps so far, which polishing may take
 
@@ -55,7 +56,7 @@ class Rays(Stateful):
         On a plateau a ray's gain is tiny beside its terms, so any ray that gains is worth a try.
         """
         state, steps = self.state, self._counts.steps
-        if steps < state.looked_at + max(min(_SPACING, state.looked_at), _SPACING_SHARE * steps):
+        if steps < 2 * state.looked_at and not _LOOKS.is_due(steps, state.looked_at):
             return
         state.looked_at, state.side, state.error = steps, "", math.inf
 
@@ -65,8 +66,14 @@ class Rays(Stateful):
                 if error < state.error:
                     state.side, state.error = side, error
 
-                is_due = error <= _BETTER * state.tried_error or steps >= _PAUSE * state.tried_at
-                if (error <= _WORTH_TRYING or is_on_plateau) and is_due:
+                is_due = error <= _BETTER * state.tried_error or _TRIES.is_due(
+                    steps, state.tried_at
+                )
+                if (
+                    (error <= _WORTH_TRYING or is_on_plateau)
+                    and is_due
+                    and (anchor_share or USES.iterate_as_ray)
+                ):
                     state.tried_at, state.tried_error = steps, error
                     state.tries += 1
                     polishing_steps = max(POLISHING_STEPS, int(_POLISHING_SHARE * steps))

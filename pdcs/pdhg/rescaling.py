@@ -18,10 +18,10 @@ from pdcs.pdhg.state import Counts
 from pdcs.pdhg.step_size import SAFETY, fixed_step, spectral_norm
 from pdcs.runtime.stateful import Saved, Stateful
 from pdcs.runtime.stop_token import StoppedError
+from pdcs.settings.tuning import LARGE, USES, BackOff
 
-_SPACING = 30, 0.1  # steps, and the share of all steps, between two rescalings
-_SPACING_ON_RAY = 2000, 0.5
-_SLOW_WORK = 1e7  # from here a stop cuts the norm's estimate short, so a resume may differ in bits
+_SPACING = BackOff(0.1, least=30)
+_SPACING_ON_RAY = BackOff(0.5, least=2000)
 RULE = DistanceRule(
     outgrown=100.0,  # the natural units of a sound model can be off by ten times
     rounding=1e-12,
@@ -62,9 +62,8 @@ class Rescaling(Stateful):
 
     def is_due(self, sees_ray: bool) -> bool:
         """Seldom while the iterates settle on a ray, which depends on the scale."""
-        last = self.state.rescaled_at
-        least, share = _SPACING_ON_RAY if sees_ray else _SPACING
-        return self._counts.steps >= last + max(least, share * last)
+        spacing = _SPACING_ON_RAY if sees_ray and USES.scale_on_ray else _SPACING
+        return spacing.is_due(self._counts.steps, self.state.rescaled_at)
 
     def rescale(self, poll: Poll) -> float:
         """At a restart. Returns the step that the new scale allows."""
@@ -76,7 +75,8 @@ class Rescaling(Stateful):
         if backend.step <= SAFETY and not is_first:
             return SAFETY
 
-        is_slow = backend.size.work > _SLOW_WORK
+        # A stop may cut a slow estimate short, though a resume then differs in its bits.
+        is_slow = backend.size.work > LARGE
         try:
             return fixed_step(spectral_norm(backend, True, poll if is_slow else None))
         except StoppedError:  # the run is about to stop, and that bound is safe to resume with

@@ -13,6 +13,7 @@ from pdcs.pdhg.state import Candidate, Counts
 from pdcs.pdhg.step_size import fixed_point_error
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.plan import Plan
+from pdcs.settings.tuning import USES
 
 FIXED_POINT, GAP, KKT = "fixed_point", "gap", "kkt"  # the measures of progress
 _SMALL_CHANGE = 2.0  # of the weight or the pull; less is not worth the history of acceleration
@@ -147,7 +148,10 @@ class Restarts(Stateful):
             return note_update(weight, initial, moved)
 
         # Where Q caps the primal step, a lower weight does nothing for the dual residual.
-        if self._engine.step * self._engine.pull * moved.damped > weight * moved.primal_squares:
+        if (
+            self._engine.step * self._engine.pull * moved.damped > weight * moved.primal_squares
+            and USES.weight_under_damping
+        ):
             errors = errors._replace(dual=min(errors.dual, errors.primal))
 
         weight = guarded_update(weight, initial, moved, errors)

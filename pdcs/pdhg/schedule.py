@@ -8,6 +8,7 @@ from pdcs.pdhg.state import Counts
 from pdcs.runtime.stateful import Stateful
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.plan import Plan
+from pdcs.settings.tuning import USES
 from pdcs.status import Status
 
 _PROBES_PER_CHECK = 4  # at most: two candidates, the accelerated point, and one under a new weight
@@ -51,11 +52,16 @@ class Schedule(Stateful):
     def _spacing(self) -> int:
         steps = self._counts.steps
         spacing = usual = self._plan.settings.check_freq
-        while self._plan.rescales and spacing > self._closest and steps < _EARLY_CHECKS * spacing:
+        while (
+            self._plan.rescales
+            and spacing > self._closest
+            and steps < _EARLY_CHECKS * spacing
+            and USES.early_checks
+        ):
             spacing //= 2
 
         has_cheap_steps = self._engine.working_set.share < _SMALL_PART and steps >= 2 * usual
-        return 2 * spacing if has_cheap_steps else spacing
+        return 2 * spacing if has_cheap_steps and USES.rare_checks else spacing
 
     def step_to_check(self, stop_token: StopToken) -> Status | None:
         """Returns the reason, if the run must stop short of the check."""

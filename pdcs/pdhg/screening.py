@@ -14,6 +14,7 @@ from pdcs.pdhg.rescaling import Rescaling
 from pdcs.pdhg.state import Counts
 from pdcs.pdhg.step_size import movement
 from pdcs.runtime.stateful import Saved, Stateful
+from pdcs.settings.tuning import LARGE
 
 _MARGIN = 15.0  # a reduced cost or a slack must be this many times its drift from the mean's
 _SHARED_DRIFT = 0.3  # of the average drift is added, as one coordinate's may be small by chance
@@ -25,7 +26,6 @@ _HINDERED = 0.1  # the share of a step's squared move that the held coordinates 
 # A working set is a copy, so on a huge matrix it must be small.
 _LARGEST_SHARE = 0.7  # of a step's work
 _HUGE_SHARE = 0.2
-_HUGE_MATRIX = 10_000_000  # nonzeros
 
 # A set lasts for a few rescalings, and those come a tenth of the run apart.
 _LIFE_SHARE = 0.4
@@ -102,7 +102,7 @@ class Screening(Stateful):
         size = self._backend.size
         held_twice = held.in_columns * held.in_rows / max(size.nonzeros, 1)
         work = size.work - (held.in_columns + held.in_rows - held_twice) - 2 * held.coordinates
-        if work > size.work * (_LARGEST_SHARE if size.nonzeros < _HUGE_MATRIX else _HUGE_SHARE):
+        if work > size.work * (_LARGEST_SHARE if size.nonzeros < LARGE else _HUGE_SHARE):
             return False
 
         life = max(_LIFE_SHARE * self._counts.steps, _SHORTEST_LIFE)

@@ -12,11 +12,14 @@ from pdcs.pdhg.confirmation import Confirmation
 from pdcs.pdhg.state import Candidate, Counts, Estimate
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.options import Settings
+from pdcs.settings.tuning import USES, BackOff
 
 # A verdict costs many steps, so the next waits until the steps have grown by a factor.
-_PAUSE = 1.02  # if the estimates pass, even as the last verdict corrects them
-_PAUSE_IN_DOUBT = 1.3  # if they pass only as they are
-_PAUSE_IF_ONLY_NORMWISE = 2.0  # if only the note's errors pass: the device's floors are rough ones
+_PAUSE = BackOff(0.02)  # if the estimates pass, even as the last verdict corrects them
+_PAUSE_IN_DOUBT = BackOff(0.3)  # if they pass only as they are
+_PAUSE_IF_ONLY_NORMWISE = BackOff(
+    1.0
+)  # if only the note's errors pass: the device's floors are rough ones
 _BLIND = 100.0  # the rule's error, in tolerances, that the note's norm must be blind to pass
 _WIDEST_CORRECTION = 1e15  # the range of a double's digits
 
@@ -75,7 +78,7 @@ class Termination(Stateful):
         """
         _, normwise, componentwise, _ = self._estimate(candidate)
         pairs = list(zip(normwise, componentwise, strict=True))
-        if any(note <= 1 < rule / _BLIND for note, rule in pairs[:2]):
+        if any(note <= 1 < rule / _BLIND for note, rule in pairs[:2]) and USES.weight_by_blind:
             errors = (max(note / _BLIND, rule) for note, rule in pairs)
         else:
             errors = (note if note > 1 else max(note, rule) for note, rule in pairs)
@@ -90,7 +93,7 @@ class Termination(Stateful):
             )
             self._remember(candidate)
 
-        if self._counts.steps >= _PAUSE * self.state.judged_at and self._is_confirmed():
+        if _PAUSE.is_due(self._counts.steps, self.state.judged_at) and self._is_confirmed():
             yield self._proposal(self._engine.best, Triple(*self.state.best), 1.0)
 
     def best(self) -> ProposedPoint:
@@ -120,9 +123,9 @@ class Termination(Stateful):
             return False
 
         if max(estimate.in_tolerances) <= 1:
-            return steps >= _PAUSE_IN_DOUBT * state.judged_at
+            return _PAUSE_IN_DOUBT.is_due(steps, state.judged_at)
         state.normwise_passed_at = state.normwise_passed_at or steps
-        return 0 < _PAUSE_IF_ONLY_NORMWISE * state.normwise_passed_at <= steps
+        return steps > 0 and _PAUSE_IF_ONLY_NORMWISE.is_due(steps, state.normwise_passed_at)
 
     def _corrected(self, errors: Triple) -> Triple:
         pairs = zip(errors, self.state.corrections, strict=True)

@@ -7,8 +7,9 @@ import numpy as np
 
 from pdcs.pdhg.state import Counts
 from pdcs.runtime.stateful import Stateful
+from pdcs.settings.tuning import BackOff
 
-_SPACING = 1.1  # between two marks, as a factor on the iterations
+_MARKS = BackOff(0.1)
 _HEADWAY = 2.0  # a fall of the error by less is none
 _WINDOW = 4.0  # the rate is taken since the run was this many times shorter
 _TOO_EARLY = 2000  # iterations; runs that end well often begin with a plateau this long
@@ -28,7 +29,7 @@ class Trend(Stateful):
 
     def record(self, error: float) -> None:
         state, iterations = self.state, self._counts.total_iterations
-        if not state.iterations or iterations >= _SPACING * state.iterations[-1]:
+        if not state.iterations or _MARKS.is_due(iterations, state.iterations[-1]):
             state.iterations.append(iterations)
             state.errors.append(error)
 

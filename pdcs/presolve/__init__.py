@@ -20,6 +20,7 @@ from pdcs.presolve.rows import drop_rows, force_rows
 from pdcs.presolve.splitting import split_blocks
 from pdcs.presolve.substitution import substitute
 from pdcs.problem.standard_form import StandardForm
+from pdcs.settings.tuning import USES
 
 _MOST_ROUNDS = 12  # a chain of equalities halves in each, so this shortens one 4,000 times
 _WORTH_A_ROUND = 0.01  # the share of rows and columns that the last round must have removed
@@ -36,7 +37,12 @@ class Presolved:
 
     @cached_property
     def has_far_optimum(self) -> bool:
-        return has_far_optimum(self.form)
+        return has_far_optimum(self.form) and USES.far_start
+
+    def try_rule(self, rule: Callable[..., Reduced], *arguments: object) -> bool:
+        """Applies it, if it finds anything and its switch is on."""
+        reduced = rule(self.form, *arguments)
+        return reduced is not None and getattr(USES, rule.__name__) and self.apply(reduced)
 
     def apply(self, reduced: Reduced) -> bool:
         """Takes a rule's result, unless it has none or its numbers have overflowed."""
@@ -71,7 +77,7 @@ def presolve(
 
     def step(rule: Callable[..., Reduced], *arguments: object) -> None:
         poll()
-        presolved.apply(rule(presolved.form, *arguments))
+        presolved.try_rule(rule, *arguments)
 
     keeps_variable_cones = False
     if has_large_block(form):
@@ -107,7 +113,7 @@ def _apply_in_rounds(presolved: Presolved, policy: Policy, poll: Callable[[], ob
 
     def attempt(rule: _Rule) -> None:
         poll()
-        if rule not in spent and presolved.apply(rule(presolved.form, policy)):
+        if rule not in spent and presolved.try_rule(rule, policy):
             spent.clear()
         else:
             spent.add(rule)

@@ -27,6 +27,7 @@ from pdcs.backends.operations.huge_cones import (
 )
 from pdcs.backends.storage.layout import Blocks, Layout
 from pdcs.cones.families import FAMILIES
+from pdcs.settings.tuning import USES
 from pdcs.sharing import Group
 
 
@@ -96,7 +97,8 @@ class Projector:
         kernel, costs, huge_kernel, calls_library = FAMILIES[blocks.kind].wide_projection(sizes)
         arguments = own_arguments(device, kernel)
         if kernel.kept is not None and self._scale is not None:  # only steps have a scale
-            starts = starts_of(np.where(sizes >= tuning.tracked_cone, kernel.kept, 0))
+            is_tracked = (sizes >= tuning.tracked_cone) & USES.spectrum_tracking
+            starts = starts_of(np.where(is_tracked, kernel.kept, 0))
             self.guesses.append(device.zeros(int(starts[-1])))
             arguments |= {"kept": self.guesses[-1], "kept_starts": device.upload(starts)}
 
