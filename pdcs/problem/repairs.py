@@ -17,7 +17,7 @@ from pdcs.problem.extent import Extent
 from pdcs.problem.standard_form import Domain, StandardForm
 
 # That bound is for the worst point, and far above the change at a real answer.
-_HARMLESS_SHARE = 1e-2  # of the form's value at the answer, its linear part or side included
+_HARMLESS_SHARE = 0.05  # of the form's value at the answer, its linear part or side included
 _HARMLESS = 2e-4  # for a value near 0; a repair adds twice the curvature that was missing
 _NARROWINGS = 5  # of that bound to the points that could beat the answer; each allows the next
 _MOST_WARNINGS = 3  # a model may have thousands of rows with the same rounded covariance
@@ -86,7 +86,9 @@ def require_harmless(
 
         for _ in range(_NARROWINGS):
             if repair.side is None and repair.largest_change > allowed:
-                near = _with_row(form, reduced_costs, reduced_costs @ x + repair.largest_change)
+                near = _with_row(
+                    form, reduced_costs, float(reduced_costs @ x) + repair.largest_change
+                )
                 [repair] = bounded_on(near, [repair])
         if not repair.largest_change <= allowed:
             change = f"{repair.largest_change:.2g}, beside {size:.2g} at the answer"

@@ -12,10 +12,10 @@ from support.problems import LINEAR, with_solution
 
 import pdcs
 from pdcs import Cone
-from pdcs.algorithm import screening
 from pdcs.backends.devices import cpu
 from pdcs.backends.operations import working_set
 from pdcs.backends.storage.scattered import is_worth_scattering
+from pdcs.pdhg import screening
 
 
 @pytest.fixture
