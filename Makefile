@@ -4,7 +4,7 @@ BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard pdcs/kernels/*.h pdcs/kernels/cpu/* formats/native/*)
 INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench gpu-report clean
 
 demo: .venv/.built
 	$(BIN)/pdcs solve sample_problems/portfolio.cbf --output-dir build/demo
@@ -22,6 +22,11 @@ lint: .venv/.developed
 bench: .venv/.developed
 	$(BIN)/python -m benchmarks.race --corpus $(CORPUS)
 	$(BIN)/python -m benchmarks.iteration $(CORPUS)/lp-large $(CORPUS)/soc
+
+# With no network, so $(PYTHON) must have the dependencies, the build tools, CuPy and pytest.
+gpu-report:
+	$(PYTHON) -m pip install --quiet --no-build-isolation --no-deps --editable .
+	$(PYTHON) -m benchmarks.gpu_report build/gpu-report
 
 clean:
 	rm -rf .venv build dist

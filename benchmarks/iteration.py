@@ -100,7 +100,7 @@ def _iteration(problem: pdcs.Problem, **options: Any) -> Iteration | None:
     return Iteration(seconds, entries + _BYTES_PER_COORDINATE * engine.size.coordinates)
 
 
-def _report(name: str, problem: pdcs.Problem, device: str, bandwidth: float) -> Figures | None:
+def report(name: str, problem: pdcs.Problem, device: str, bandwidth: float) -> Figures | None:
     """The products are timed before and after, as the machine's speed drifts."""
     before = library_products(problem._form.G, device)
     iteration = _iteration(problem, device=device)
@@ -116,6 +116,15 @@ def _report(name: str, problem: pdcs.Problem, device: str, bandwidth: float) -> 
     return figures
 
 
+def begin_table(device: str) -> float:
+    """Prints the headings, and returns the bandwidth of a copy."""
+    bandwidth = _bandwidth(device)
+    print(f"a copy moves {bandwidth / 1e9:.1f} GB/s; a share above 1 is served by the caches")
+    print(f"{'file':26}{'products us':>12}{'pdcs us':>10}", end="")
+    print(f"{'ratio':>8}{'bandwidth':>11}{'threads gain':>14}")
+    return bandwidth
+
+
 @click.command()
 @click.argument("paths", nargs=-1, required=True)
 @click.option("--gpu", is_flag=True, help="On cuda:0, beside cuSPARSE.")
@@ -123,17 +132,14 @@ def _report(name: str, problem: pdcs.Problem, device: str, bandwidth: float) -> 
 def main(paths: tuple[str, ...], gpu: bool, least_nonzeros: int) -> None:
     """Times an iteration on each file in PATHS."""
     device = "cuda" if gpu else "cpu"
-    bandwidth = _bandwidth(device)
-    print(f"a copy moves {bandwidth / 1e9:.1f} GB/s; a share above 1 is served by the caches")
-    print(f"{'file':26}{'products us':>12}{'pdcs us':>10}", end="")
-    print(f"{'ratio':>8}{'bandwidth':>11}{'threads gain':>14}")
+    bandwidth = begin_table(device)
 
     for path in paths:
         rows = []
         for file in find_files([path]):
             problem = pdcs_formats.read(file).to_problem(relax=True)
             if problem._form.G.nnz >= least_nonzeros:
-                rows.append(_report(split_name(file).stem, problem, device, bandwidth))
+                rows.append(report(split_name(file).stem, problem, device, bandwidth))
 
         if columns := list(zip(*filter(None, rows), strict=True)):
             print(f"{'geometric mean':48}{Figures(*map(geometric_mean, columns))}")

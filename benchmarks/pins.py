@@ -28,7 +28,7 @@ def _files(corpus: Path | None) -> list[Path]:
 
 
 def _pin(problem: pdcs.Problem, preset: str) -> dict[str, Any]:
-    result = pdcs.solve(problem, preset=preset, max_iter=_MOST_STEPS, threads=1)
+    result = pdcs.solve(problem, preset=preset, fallback="none", max_iter=_MOST_STEPS, threads=1)
     bits = hashlib.sha256(result.x.tobytes() + result.y.tobytes()).hexdigest()
     return {"status": str(result.status), "iterations": result.iterations, "bits": bits[:16]}
 

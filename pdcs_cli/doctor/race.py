@@ -51,9 +51,9 @@ def race(family: str, nonzeros: int, device: str) -> Iterator[Finding]:
     problem = model.to_problem()
     subject = f"{family} with {model.A.nnz:,} nonzeros"
 
-    on_card = solve(problem, device=device, time_limit=_SECONDS)
+    on_card = solve(problem, device=device, time_limit=_SECONDS, fallback="none")
     yield _finding(subject, on_card)
-    on_cpu = solve(problem, device="cpu", time_limit=_SECONDS)
+    on_cpu = solve(problem, device="cpu", time_limit=_SECONDS, fallback="none")
     yield _finding(subject, on_cpu)
 
     if on_card.status is on_cpu.status is Status.OPTIMAL:

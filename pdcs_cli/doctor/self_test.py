@@ -62,7 +62,7 @@ def _problem_with_answer(cones: Sequence[Cone]) -> tuple[Problem, float]:
 def solve_each_cone(device: str) -> Iterator[Finding]:
     for cone in _CONES:
         problem, answer = _problem_with_answer([Cone("nonnegative", 8), cone])
-        result = solve(problem, device=device, presolve=False, max_iter=100_000)
+        result = solve(problem, device=device, presolve=False, fallback="none", max_iter=100_000)
 
         error = abs(result.objective - answer) / (1 + abs(answer))
         passes = result.status == "optimal" and error < _ACCURACY
@@ -74,7 +74,7 @@ def solve_each_cone(device: str) -> Iterator[Finding]:
 def repeat_a_solve(device: str) -> Iterator[Finding]:
     """A race between lanes, which no emulator may show, would change the last bits."""
     problem, _ = _problem_with_answer([*_CONES, *_WIDE_CONES])
-    first, second = (solve(problem, device=device, max_iter=200) for _ in range(2))
+    first, second = (solve(problem, device=device, fallback="none", max_iter=200) for _ in range(2))
 
     is_same = first.x.tobytes() + first.y.tobytes() == second.x.tobytes() + second.y.tobytes()
     yield Finding("a solve, twice", is_same, "the same bits" if is_same else "other bits")
