@@ -17,6 +17,7 @@ _WORTH_TRYING = 1e-3  # and one from which polishing mostly finds the proof
 
 # A try costs many steps, so the next waits for a better ray, or for the steps to grow.
 _BETTER, _TRIES = 0.1, BackOff(0.2)
+_CHEAP_TO_TRY = 1e5  # a step's work, up to which a try takes under a second
 _HARD_TRY = 3  # the one that may solve for the ray; most problems are settled before it
 _POLISHING_SHARE = 0.1  # of the steps so far, which polishing may take
 
@@ -59,6 +60,7 @@ class Rays(Stateful):
         if steps < 2 * state.looked_at and not _LOOKS.is_due(steps, state.looked_at):
             return
         state.looked_at, state.side, state.error = steps, "", math.inf
+        tries_any = is_on_plateau and self._engine.size.work <= _CHEAP_TO_TRY
 
         for anchor_share in self._anchor_shares:
             ray = self._engine.form_ray(anchor_share)
@@ -70,7 +72,7 @@ class Rays(Stateful):
                     steps, state.tried_at
                 )
                 if (
-                    (error <= _WORTH_TRYING or is_on_plateau)
+                    (error <= _WORTH_TRYING or tries_any)
                     and is_due
                     and (anchor_share or USES.iterate_as_ray)
                 ):
