@@ -15,7 +15,8 @@ from pdcs.arrays import Sparse
 from pdcs.backends.devices.cpu import usable_cores
 from pdcs.backends.devices.cuda.runtime import load_cupy
 from pdcs.backends.operations.engine import Engine
-from pdcs.solver import Observer, Run
+from pdcs.driver.run import Run
+from pdcs.observer import Observer
 from pdcs_cli.batch.search import find_files
 from pdcs_formats.suffixes import split_name
 

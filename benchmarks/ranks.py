@@ -19,8 +19,9 @@ import numpy as np
 import pdcs
 import pdcs_formats
 from pdcs.distributed.crew import Crew
+from pdcs.driver.run import Run
+from pdcs.observer import Observer
 from pdcs.optimality.inspection import Inspection
-from pdcs.solver import Observer, Run
 from pdcs_cli.families import lasso as lasso_model
 from pdcs_cli.run.inputs import read_translated
 

@@ -1,4 +1,4 @@
-"""All that pdcs_formats takes from pdcs beyond its public names. Any release may change these."""
+"""What the other packages take from pdcs beyond its public names. Any release may change these."""
 
 from pdcs.arrays import (
     Flags,
@@ -20,10 +20,21 @@ from pdcs.problem.repairs import Repair, warnings_of
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.problem.statement import Problem
 from pdcs.remote import RemoteVector, slices_of
+from pdcs.result import Result
 from pdcs.runtime.atomic import is_stream, replacing
 from pdcs.runtime.memory import describe_bytes, memory_limit
 
 problem_of = Problem._of
+with_names = Result._named
+
+
+def form_of(problem: Problem) -> StandardForm:
+    return problem._form
+
+
+def set_form(problem: Problem, form: StandardForm) -> None:
+    problem._form = form
+
 
 __all__ = [  # noqa: RUF022
     # Arrays
@@ -31,9 +42,10 @@ __all__ = [  # noqa: RUF022
     "ranges", "selection", "slices_of", "sparse_from", "stack_rows", "starts_of",
     # The standard form
     "ConeTable", "Domain", "Kind", "Repair", "StandardForm",
-    "problem_of", "require_convex", "triangle_side", "triangle_size", "warnings_of",
-    # Checking a solution
-    "Inspection", "Report",
+    "form_of", "problem_of", "require_convex", "triangle_side", "triangle_size",
+    "set_form", "warnings_of",
+    # Solutions
+    "Inspection", "Report", "with_names",
     # Files and memory
     "describe_bytes", "is_stream", "memory_limit", "replacing",
 ]  # fmt: skip

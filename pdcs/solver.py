@@ -4,18 +4,18 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from pdcs.distributed.crew import Crew
-from pdcs.driver.progress import Observer
 from pdcs.driver.run import Run
 from pdcs.driver.starts import WarmStart
 from pdcs.driver.workspace import Workspace
 from pdcs.errors import OptionError
+from pdcs.observer import Observer
 from pdcs.problem.statement import Problem
 from pdcs.result import Progress, Result
 from pdcs.runtime.text_log import TextLog
 from pdcs.settings.options import Settings, overridden
 from pdcs.status import Status
 
-__all__ = ["Observer", "Run", "Solver", "solve"]
+__all__ = ["SingleSolve", "Solver", "solve"]
 
 Callback = Callable[[Progress], object]
 
@@ -25,8 +25,6 @@ class Solver:
 
     The first solve sets it up. The later ones keep that work, and start from the last answer.
     """
-
-    _crew: Crew | None = None
 
     def __init__(self, problem: Problem, settings: Settings | None = None, **options: Any) -> None:
         if not isinstance(problem, Problem):
@@ -72,14 +70,33 @@ class Solver:
             observer = Observer(
                 on_progress if is_heard else None, log.notice, log.detail, event=log.write
             )
-            run = Run(self._problem, self._settings, observer, self._workspace, self._crew)
-            result = run.solve(warm_start)
+            result = self._run(observer, warm_start)
             log.end(result)
         return result
 
+    def _run(self, observer: Observer, warm_start: WarmStart) -> Result:
+        return Run(self._problem, self._settings, observer, self._workspace).solve(warm_start)
 
-class _SingleSolve(Solver):
-    """It keeps nothing, so presolve may use all that it knows of the data."""
+
+class SingleSolve(Solver):
+    """The solver of `pdcs.solve` and of the command line.
+
+    It keeps nothing for a later solve, so presolve may use all that it knows of the data.
+    """
+
+    crew: Crew | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those about the problem's data, with which the result's list will begin."""
+        return self._problem._warnings
+
+    def solve_observed(self, observer: Observer, warm_start: WarmStart = None) -> Result:
+        """Solves without writing a log: all that there is to say goes to the observer."""
+        return self._run(observer, warm_start)
+
+    def _run(self, observer: Observer, warm_start: WarmStart) -> Result:
+        return Run(self._problem, self._settings, observer, crew=self.crew).solve(warm_start)
 
     def _new_workspace(self) -> None:
         return None
@@ -105,8 +122,8 @@ def solve(
     crew = None if communicator is None else Crew(communicator)
 
     def solved() -> Result:
-        solver = _SingleSolve(cast(Problem, problem), settings, **options)
-        solver._crew = crew
+        solver = SingleSolve(cast(Problem, problem), settings, **options)
+        solver.crew = crew
         return solver.solve(warm_start=warm_start, callback=callback)
 
     return crew.lead(solved) if crew else solved()

@@ -21,9 +21,11 @@ from pdcs.internal import (
     Repair,
     Sparse,
     StandardForm,
+    form_of,
     problem_of,
     require_convex,
     selection,
+    set_form,
     stack_rows,
     starts_of,
     warnings_of,
@@ -108,8 +110,8 @@ class Translation:
         model, problem = self.model, self.problem
         extra_nonzeros = self.as_written.G.nnz
         del self.as_written
-        problem._form = in_blocks(problem._form)
-        self.nonzeros = problem._form.nonzeros - extra_nonzeros
+        set_form(problem, in_blocks(form_of(problem)))
+        self.nonzeros = form_of(problem).nonzeros - extra_nonzeros
 
         model.rows, model.columns = _without_numbers(model.rows), _without_numbers(model.columns)
         model.c, model.Q = model.columns.lower, None

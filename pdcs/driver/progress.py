@@ -1,29 +1,17 @@
 """Telling the caller how a solve goes."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from pdcs.backends.interface import Stopwatch
+from pdcs.observer import Observer
 from pdcs.optimality.errors import Errors
 from pdcs.pdhg.loop import Loop
 from pdcs.pdhg.state import Counts
 from pdcs.result import Progress, Result
 from pdcs.runtime.stop_token import StopToken, Usage
 from pdcs.status import Status
-
-
-@dataclass(frozen=True)
-class Observer:
-    """Who hears of a run. `progress` also gets a last record, with the final status."""
-
-    progress: Callable[[Progress], object] | None
-    notice: Callable[[str], None]  # a warning, which the result lists too
-    detail: Callable[[str], None]
-    is_interrupted: Callable[[], bool] = lambda: False
-    event: Callable[[str], None] = lambda _: None  # a line among the progress
 
 
 class ProgressReporter:

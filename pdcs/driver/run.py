@@ -11,13 +11,14 @@ from pdcs.driver.answer import result_of
 from pdcs.driver.deadline import seconds_to_finish, warn_of_overrun
 from pdcs.driver.feasibility import plan_of_search, without_objective
 from pdcs.driver.iteration import Iteration
-from pdcs.driver.progress import Observer, ProgressReporter
+from pdcs.driver.progress import ProgressReporter
 from pdcs.driver.referee import Referee
 from pdcs.driver.set_up import open_backend, set_first_step, set_up
 from pdcs.driver.stall import stall_of
 from pdcs.driver.starts import Start, WarmStart, cold_point, warm_point
 from pdcs.driver.workspace import Workspace
 from pdcs.errors import DeviceFaultError
+from pdcs.observer import Observer
 from pdcs.optimality.convergence import at_rounding
 from pdcs.optimality.judge import Judge
 from pdcs.optimality.outcome import Outcome
@@ -90,7 +91,7 @@ class Run:
         result = result_of(
             self._problem,
             outcome,
-            settings=self._plan.in_force,
+            settings=self._in_force(),
             device=self._reporter.device,
             crossed_bound=crossed_bound,
             stall=self._stall(judge, outcome),
@@ -105,6 +106,14 @@ class Run:
             )
         self._reporter.end(result)
         return result
+
+    def _in_force(self) -> Settings:
+        settings = self._plan.in_force
+        return (
+            replace(settings, presolve=False)
+            if isinstance(self._problem._form, Remote)
+            else settings
+        )
 
     def _stall(self, judge: Judge, outcome: Outcome) -> Stall | None:
         if not (self.loop and outcome.point and outcome.status.is_cut_short):

@@ -113,7 +113,7 @@ def describe(model: Model) -> Facts:
         "quadratic_rows": len(np.unique(model.quadratic_rows.rows)),
         "relaxations": model.relaxations(),
         "ranges": ranges,
-        "memory_bytes": solve_bytes(translation.problem._form, Plan.of(Settings())),
+        "memory_bytes": solve_bytes(translation.as_written, Plan.of(Settings())),
         "warnings": [*model.notices, *translation.notices, *_scaling_warnings(ranges)],
     }
 

@@ -16,6 +16,7 @@ from pdcs.backends.devices.launch import Device
 from pdcs.backends.operations.engine import Engine
 from pdcs.backends.operations.host_projection import ConeProjection
 from pdcs.backends.storage.sliced import Fold
+from pdcs.internal import form_of
 from pdcs.pdhg.rescaling import RULE
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import natural_units
@@ -47,7 +48,7 @@ def _problem_with_answer(cones: Sequence[Cone]) -> tuple[Problem, float]:
     """Moreau's two parts of a random point are a slack and its multiplier."""
     random = np.random.default_rng(0)
     rows = sum(cone.size * cone.count for cone in cones)
-    table = Problem(c=np.zeros(rows), variable_cones=cones)._form.columns.cones
+    table = form_of(Problem(c=np.zeros(rows), variable_cones=cones)).columns.cones
 
     point = random.normal(size=rows)
     slack = np.maximum(point, 0)
@@ -169,7 +170,7 @@ def _warn(text: str) -> None:
 
 
 def compare_kernels(card: int, problem: Problem | None = None) -> Iterator[Finding]:
-    form = (problem or _problem_for_every_kernel())._form
+    form = form_of(problem or _problem_for_every_kernel())
     cpu = CpuDevice()
     cpu.tuning = replace(cpu.tuning, tracked_cone=TUNING.tracked_cone)  # tracking is inexact
     on_cpu = exercise_kernels(form, cpu)

@@ -10,12 +10,13 @@ from typing import Any
 
 from pdcs.backends.devices.choice import begin_opening, resolve_device
 from pdcs.distributed.crew import Crew
-from pdcs.remote import Remote
+from pdcs.internal import with_names
+from pdcs.observer import Observer
 from pdcs.result import Result
 from pdcs.runtime.atomic import require_writable
 from pdcs.runtime.text_log import first_line, is_resumed, size_phrase
 from pdcs.settings.options import Settings
-from pdcs.solver import Observer, Run
+from pdcs.solver import SingleSolve
 from pdcs.status import Status
 from pdcs_cli import signals
 from pdcs_cli.display.audience import Audience
@@ -153,6 +154,8 @@ def run_job(job: Job, audience: Audience) -> Finished:
         device = resolve_device(device, notices.append, job.first_card)
     settings = replace(job.settings, device=device)
 
+    solver = SingleSolve(problem, settings)
+    solver.crew = crew
     resumes = is_resumed(problem, settings)
     checkpoint_before = _version_of(settings.checkpoint)
     if not resumes:  # or else the log is this problem's own, and goes on
@@ -162,7 +165,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
     with closing(reporter), signals.deferred(second_aborts=not job.is_in_batch) as stop:
         for line in _heading(job.file, standard, settings, read_seconds):
             reporter.heading(line)
-        for notice in [*problem._warnings, *notices]:
+        for notice in [*solver.warnings, *notices]:
             reporter.warn(notice)
 
         def should_stop() -> bool:
@@ -172,11 +175,10 @@ def run_job(job: Job, audience: Audience) -> Finished:
         observer = Observer(
             reporter.progress, reporter.warn, reporter.detail, should_stop, reporter.heading
         )
-        result = Run(problem, settings, observer, crew=crew).solve(start)
-        presolves = settings.presolve and not isinstance(problem._form, Remote)
-        in_force = replace(result.settings, device=job.settings.device, presolve=presolves)
+        result = solver.solve_observed(observer, start)
+        in_force = replace(result.settings, device=job.settings.device)
         result = replace(result, settings=in_force, warnings=result.warnings + notices)
-        result = result._named(standard.label)
+        result = with_names(result, standard.label)
         reporter.end(result)
 
         solution = Solution.of(result, standard, read_seconds)

@@ -93,13 +93,13 @@ def test_another_models_outputs_are_set_aside(cli):
 
 def test_a_solution_that_appears_during_the_solve_is_set_aside(cli, monkeypatch):
     cli("solve", "a/m.lp", "-o", "other.json")
-    solve = job.Run.solve
+    solve = job.SingleSolve.solve_observed
 
     def beside_another_run(*arguments):
         os.rename("other.json", "m.solution.json")
         return solve(*arguments)
 
-    monkeypatch.setattr(job.Run, "solve", beside_another_run)
+    monkeypatch.setattr(job.SingleSolve, "solve_observed", beside_another_run)
     cli("solve", "b/m.lp")
     assert [objective("m.old1.solution.json"), objective("m.solution.json")] == [9, 144]
 

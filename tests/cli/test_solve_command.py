@@ -85,7 +85,7 @@ def test_unforeseen_errors(error, code, cli, monkeypatch):
         raise error
 
     monkeypatch.delenv("PDCS_DEBUG")
-    monkeypatch.setattr(job, "Run", fail)
+    monkeypatch.setattr(job, "SingleSolve", fail)
     assert cli("solve", DIET).code == code
 
 

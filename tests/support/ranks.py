@@ -71,8 +71,9 @@ def solve_on_ranks(count, jobs, folder, *flags):
 def _solve(job, world):
     import pdcs
     from pdcs.distributed.crew import Crew
+    from pdcs.driver.run import Run
+    from pdcs.observer import Observer
     from pdcs.remote import Remote
-    from pdcs.solver import Observer, Run
     from pdcs_cli.run.inputs import read_translated
 
     if isinstance(job.problem, pdcs.Problem):

@@ -9,8 +9,9 @@ import pytest
 import scipy.sparse as sp
 
 import pdcs
+from pdcs.driver.run import Run
+from pdcs.observer import Observer
 from pdcs.presolve import Presolved, presolve
-from pdcs.solver import Observer, Run
 
 
 def tridiagonal_blocks(side, blocks, cut=None):
