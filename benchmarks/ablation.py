@@ -12,8 +12,8 @@ import click
 
 import pdcs
 import pdcs_formats
-from pdcs.driver.progress import Observer
 from pdcs.driver.run import Run
+from pdcs.observer import Observer
 from pdcs.settings.tuning import USES, Switches
 from pdcs_cli.batch.search import find_files
 from pdcs_cli.doctor.race import FAMILIES

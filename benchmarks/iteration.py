@@ -12,11 +12,11 @@ import numpy as np
 import pdcs
 import pdcs_formats
 from pdcs.arrays import Sparse
-from pdcs.backends.devices.cpu import usable_cores
-from pdcs.backends.devices.cuda.runtime import load_cupy
-from pdcs.backends.operations.engine import Engine
+from pdcs.device.cpu import usable_cores
+from pdcs.device.cuda.runtime import load_cupy
 from pdcs.driver.run import Run
 from pdcs.observer import Observer
+from pdcs.pdhg.engine import Engine
 from pdcs_cli.batch.search import find_files
 from pdcs_formats.suffixes import split_name
 

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import pdcs
-from pdcs.backends.devices.cpu import usable_cores
 from pdcs.cones.kind import Kind
 from pdcs.cones.semidefinite import triangle_side
+from pdcs.device.cpu import usable_cores
 from pdcs.fallback.conic_form import Block, ConicForm
 from pdcs.optimality.judge import Judge
 from pdcs_formats import Model

@@ -16,9 +16,9 @@ import click
 import numpy as np
 
 import pdcs
-from pdcs.backends.devices.cpu import CpuDevice
-from pdcs.backends.devices.cuda.device import TUNING
-from pdcs.backends.devices.launch import Stages
+from pdcs.device.cpu import CpuDevice
+from pdcs.device.cuda.device import TUNING
+from pdcs.device.launch import Stages
 from pdcs.driver import set_up
 from pdcs_cli import families
 

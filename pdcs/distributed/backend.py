@@ -8,23 +8,25 @@ import hashlib
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pdcs.arrays import Floats
-from pdcs.backends.devices.cpu import CpuDevice
-from pdcs.backends.interface import Backend, MakeBackend, Point, Poll
+from pdcs.device.cpu import CpuDevice
+from pdcs.device.storage.vectors import Point
 from pdcs.distributed.blocks import from_whole
 from pdcs.distributed.crew import Crew, Handle
 from pdcs.distributed.engine import BlockEngine
 from pdcs.distributed.remote import FormInBlocks, InBlocks, end_to_end
 from pdcs.distributed.seat import Seat
 from pdcs.errors import DeviceUnavailableError, OptionError
+from pdcs.pdhg.engine import Engine, MakeEngine
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import Units
 from pdcs.remote import RemoteState, as_held
 from pdcs.runtime.library_threads import library_threads_for
+from pdcs.runtime.stop_token import Poll
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 
@@ -35,7 +37,7 @@ def open_ranks(
     settings: Settings,
     notice: Callable[[str], None],
     detail: Callable[[str], None],
-) -> MakeBackend:
+) -> MakeEngine:
     """Fails at once if a rank's device is unusable."""
     if settings.fallback == "clarabel" and isinstance(original, FormInBlocks):
         raise OptionError("a fallback needs all of the matrix, which no rank has read")
@@ -54,13 +56,14 @@ def open_ranks(
             "start them with mpiexec --bind-to none"
         )
 
-    def make_backend(form: StandardForm, plan: Plan, poll: Poll) -> Backend:
+    def make_engine(form: StandardForm, plan: Plan, poll: Poll) -> Engine:
         blocks = form if isinstance(form, FormInBlocks) else from_whole(crew, form, settings)
         detail(f"the ranks form a grid of {blocks.grid}")
         poll()
-        return ShardedBackend(form, blocks, blocks.keep(BlockEngine, blocks, seats, plan))
+        engines = blocks.keep(BlockEngine, blocks, seats, plan)
+        return cast(Engine, ShardedBackend(form, blocks, engines))
 
-    return make_backend
+    return make_engine
 
 
 class _Mirror:
@@ -104,7 +107,7 @@ class ShardedBackend(_Mirror):
         self.scale = _Scale(blocks, engines)
         self.working_set = _WorkingSet(crew, engines, "working_set")
 
-    def load(self, x: Floats, y: Floats) -> Point:
+    def load(self, x: Floats, y: Floats) -> Any:
         point = as_held(self._blocks, x, y) if self._is_whole else (x, y)
         return self._crew.own(self._blocks.keep(BlockEngine.load, self._engines, *point))
 

@@ -5,8 +5,8 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from pdcs.backends.devices.cpu import CpuDevice
-from pdcs.backends.devices.launch import Device, Stages, is_exchange
+from pdcs.device.cpu import CpuDevice
+from pdcs.device.launch import Device, Stages, is_exchange
 from pdcs.distributed.crew import Crew
 
 
@@ -17,7 +17,7 @@ class _Program(NamedTuple):
 
 
 class RankDevice:
-    """A card has the exchanges among its kernels. On the CPU they come between parallel regions."""
+    """A GPU has the exchanges among its kernels. On the CPU they come between parallel regions."""
 
     def __init__(self, device: Device, crew: Crew) -> None:
         self._device, self._crew = device, crew

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pdcs.backends.operations.engine import Engine
-from pdcs.backends.storage.vectors import Vector
+from pdcs.device.storage.vectors import Vector
 from pdcs.distributed.seat import Seat
+from pdcs.pdhg.engine import Engine
 from pdcs.problem.standard_form import StandardForm
 from pdcs.settings.plan import Plan
 

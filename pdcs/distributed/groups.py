@@ -1,4 +1,4 @@
-"""Ranks that add up arrays: by MPI in the host's memory, and by NCCL between cards."""
+"""Ranks that add up arrays: by MPI in the host's memory, and by NCCL between GPUs."""
 
 import pickle
 from collections.abc import Callable
@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pdcs.backends.devices.cuda.card import open_card
-from pdcs.backends.devices.cuda.runtime import first_line
-from pdcs.backends.devices.launch import EXCHANGE, DeviceArray, Launch, Stages
+from pdcs.device.cuda.gpu import open_gpu
+from pdcs.device.cuda.runtime import first_line
+from pdcs.device.launch import EXCHANGE, DeviceArray, Launch, Stages
 from pdcs.distributed.crew import Crew
 from pdcs.distributed.device import RankDevice
 from pdcs.distributed.waiting import wait
@@ -107,7 +107,7 @@ class NcclGroup(MpiGroup):
 
     def __init__(self, crew: Crew, colour: int, card_index: int) -> None:
         super().__init__(crew, colour)
-        self._card, self._nccl = open_card(card_index), load_nccl()
+        self._gpu, self._nccl = open_gpu(card_index), load_nccl()
         if self.size == 1:
             return
 
@@ -115,21 +115,21 @@ class NcclGroup(MpiGroup):
         crew.agree()
         name = self._communicator.bcast(name)
         try:
-            with self._card.current():
-                self._cards = self._nccl.NcclCommunicator(self.size, name, self.rank)
+            with self._gpu.current():
+                self._gpus = self._nccl.NcclCommunicator(self.size, name, self.rank)
         except self._nccl.NcclError as error:
             advice = "each rank needs a card of its own, and NCCL_DEBUG=WARN says more"
             raise DeviceUnavailableError(f"NCCL failed ({first_line(error)}): {advice}") from None
-        crew.outlasting.append(self._cards)  # no graph may outlive its communicator
+        crew.outlasting.append(self._gpus)  # no graph may outlive its communicator
 
     def _call(self, array: DeviceArray, how: Combination) -> Callable[[], None]:
         return partial(self._on_stream, array, how)
 
     def _on_stream(self, array: DeviceArray, how: Combination) -> None:
-        nccl, stream = self._nccl, self._card.cupy.cuda.get_current_stream().ptr
+        nccl, stream = self._nccl, self._gpu.cupy.cuda.get_current_stream().ptr
         in_place = array.data.ptr, array.data.ptr, len(array), nccl.NCCL_FLOAT64
         if how == "first":
-            self._cards.broadcast(*in_place, 0, stream)
+            self._gpus.broadcast(*in_place, 0, stream)
         else:
             operation = nccl.NCCL_SUM if how == "sum" else nccl.NCCL_MAX
-            self._cards.allReduce(*in_place, operation, stream)
+            self._gpus.allReduce(*in_place, operation, stream)

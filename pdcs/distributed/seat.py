@@ -1,13 +1,13 @@
-"""What a rank has of its machine: a card, or a share of the cores."""
+"""What a rank has of its machine: a GPU, or a share of the cores."""
 
 import os
 import socket
 from functools import partial
 
-from pdcs.backends.devices.choice import resolve_device, step_work
-from pdcs.backends.devices.cpu import CpuDevice, thread_count, usable_cores
-from pdcs.backends.devices.cuda.runtime import card_count, load_cupy
-from pdcs.backends.devices.launch import Device
+from pdcs.device.choice import resolve_device, step_work
+from pdcs.device.cpu import CpuDevice, thread_count, usable_cores
+from pdcs.device.cuda.runtime import gpu_count, load_cupy
+from pdcs.device.launch import Device
 from pdcs.distributed.crew import Crew
 from pdcs.distributed.groups import NcclGroup, connected_sides, load_nccl
 from pdcs.errors import DeviceUnavailableError
@@ -31,36 +31,36 @@ class Seat:
         bound = set[int]().union(*(cores for host, cores in everyone if host == own[0]))
         self._idle_cores = _cores_of_open_mpi() - bound
 
-        self._card: int | None = None
+        self._gpu: int | None = None
         if device != "cpu":
             local_rank = sum(host == own[0] for host, _ in everyone[: crew.rank])
-            self._card = _own_card(crew, device, local_rank)
+            self._gpu = _own_card(crew, device, local_rank)
 
     def idle_cores(self) -> int:
         """Returns how many of this machine's cores the launcher keeps from ranks that need them."""
-        return len(self._idle_cores) if self._card is None else 0
+        return len(self._idle_cores) if self._gpu is None else 0
 
     def sharings(self, form: StandardForm) -> tuple[Sharing, Sharing]:
-        """A block's own, or the same between cards."""
+        """A block's own, or the same between GPUs."""
         columns, rows = form.columns.sharing, form.rows.sharing
-        if self._card is None:
+        if self._gpu is None:
             return columns, rows
 
         place = columns.blocks.rank, rows.blocks.rank
-        return connected_sides(form, place, partial(NcclGroup, self._crew, card_index=self._card))
+        return connected_sides(form, place, partial(NcclGroup, self._crew, card_index=self._gpu))
 
     def threads(self, requested: int, work: int) -> int:
         return requested or min(thread_count(0, work), self._cores)
 
     def device(self, form: StandardForm, plan: Plan) -> Device:
         require_solve_memory(form, plan)
-        if self._card is None:
+        if self._gpu is None:
             return CpuDevice(self.threads(plan.settings.threads, step_work(form)))
 
-        from pdcs.backends.devices.cuda.device import CudaDevice
+        from pdcs.device.cuda.device import CudaDevice
 
         needed_bytes = working_bytes(form, plan)
-        return CudaDevice(self._card, lambda notice: None, needed_bytes, self._crew.largest)
+        return CudaDevice(self._gpu, lambda notice: None, needed_bytes, self._crew.largest)
 
 
 def _allowed_cores(process: int = 0) -> set[int]:
@@ -73,8 +73,8 @@ def _cores_of_open_mpi() -> set[int]:
 
 
 def _own_card(crew: Crew, device: str, local_rank: int) -> int:
-    """Returns the index of this rank's card. A rank that sees only one takes that one."""
-    count = card_count()
+    """Returns the index of this rank's GPU. A rank that sees only one takes that one."""
+    count = gpu_count()
     index = int(device.partition(":")[2] or 0) + (local_rank if count > 1 else 0)
     if index >= count > 1:
         raise DeviceUnavailableError(
@@ -88,7 +88,7 @@ def _own_card(crew: Crew, device: str, local_rank: int) -> int:
 
 
 def _require_distinct_cards(crew: Crew, index: int) -> None:
-    """An index depends on what a rank is shown, so cards are told apart as NCCL does it."""
+    """An index depends on what a rank is shown, so GPUs are told apart as NCCL does it."""
     own = socket.gethostname(), load_cupy().cuda.runtime.deviceGetPCIBusId(index)
     crew.agree()
     if (sharers := crew.world.allgather(own).count(own)) > 1:

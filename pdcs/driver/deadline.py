@@ -20,7 +20,7 @@ _TIMED_SIDE = 300
 _LARGE_SIDE_GAIN = 0.6  # in the time for each side cubed: large blocks use the processor better
 _PER_CHECK = 10  # decompositions in a check with a look for rays, and in choosing the best point
 _REST_OF_VERDICT = 0.6  # its completion, Cholesky test and passes over the block, in decompositions
-_CARD_GAIN = 0.1  # a guess
+_GPU_GAIN = 0.1  # a guess
 
 
 @cache
@@ -73,7 +73,7 @@ def seconds_to_finish(
     if not (verdict := _verdict_seconds(original, time_limit)):
         return 0.0
 
-    step = _decomposing_seconds(working) * (1.0 if is_on_cpu else _CARD_GAIN)
+    step = _decomposing_seconds(working) * (1.0 if is_on_cpu else _GPU_GAIN)
     reserve = _PER_CHECK * step + _REST_OF_VERDICT * verdict
     if reserve >= time_limit:
         limit = f"the time limit of {time_limit:g} s"

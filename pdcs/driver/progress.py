@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdcs.backends.interface import Stopwatch
+from pdcs.device.runner import Stopwatch
 from pdcs.observer import Observer
 from pdcs.optimality.errors import Errors
 from pdcs.pdhg.loop import Loop

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdcs.backends.interface import MakeBackend
 from pdcs.distributed.crew import Crew
 from pdcs.driver.answer import result_of
 from pdcs.driver.deadline import seconds_to_finish, warn_of_overrun
@@ -13,7 +12,7 @@ from pdcs.driver.feasibility import plan_of_search, without_objective
 from pdcs.driver.iteration import Iteration
 from pdcs.driver.progress import ProgressReporter
 from pdcs.driver.referee import Referee
-from pdcs.driver.set_up import open_backend, set_first_step, set_up
+from pdcs.driver.set_up import open_engine, set_first_step, set_up
 from pdcs.driver.stall import stall_of
 from pdcs.driver.starts import Start, WarmStart, cold_point, warm_point
 from pdcs.driver.workspace import Workspace
@@ -23,6 +22,7 @@ from pdcs.optimality.convergence import at_rounding
 from pdcs.optimality.judge import Judge
 from pdcs.optimality.outcome import Outcome
 from pdcs.optimality.violations import largest_violation
+from pdcs.pdhg.engine import MakeEngine
 from pdcs.pdhg.loop import Loop
 from pdcs.presolve import Presolved
 from pdcs.problem.repairs import require_bounded
@@ -130,8 +130,8 @@ class Run:
         settings, notice = self._plan.settings, self._observer.notice
         if not (self._workspace.working or self._crew):
             require_solve_memory(judge.form, self._plan)
-        self._make_backend = self._workspace.make_backend or self._open(judge)
-        self._workspace.make_backend = self._make_backend
+        self._make_engine = self._workspace.make_engine or self._open(judge)
+        self._workspace.make_engine = self._make_engine
         warn_of_overrun(judge.form, settings.time_limit, notice)
 
         checkpoint = None
@@ -155,10 +155,10 @@ class Run:
             outcome = self._salvaged(judge, start)
         return (outcome.status.is_dual_infeasible and self._infeasibility()) or outcome
 
-    def _open(self, judge: Judge) -> MakeBackend:
+    def _open(self, judge: Judge) -> MakeEngine:
         settings, observer = self._plan.settings, self._observer
         if not self._crew:
-            return open_backend(settings, observer.notice)
+            return open_engine(settings, observer.notice)
 
         from pdcs.distributed.backend import open_ranks
 
@@ -195,7 +195,7 @@ class Run:
         try:
             unfinished = self._workspace.take_unfinished(judge.form, start)
             renewed = unfinished or self._workspace.take_renewed(judge, plan, stop_token)
-            loop, presolved = renewed or set_up(judge, plan, self._make_backend, stop_token)
+            loop, presolved = renewed or set_up(judge, plan, self._make_engine, stop_token)
 
             referee = Referee(judge, presolved, settings, stop_token.should_stop)
             iteration = Iteration(loop, referee, stop_token, self._reporter, checkpoint)

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 
-from pdcs.backends.devices.choice import open_device
-from pdcs.backends.interface import DataNorms, MakeBackend
-from pdcs.backends.operations.engine import Engine
+from pdcs.device.choice import open_device
 from pdcs.optimality.judge import Judge
+from pdcs.pdhg.engine import Engine, MakeEngine
+from pdcs.pdhg.lanczos import spectral_norm
 from pdcs.pdhg.loop import Loop
-from pdcs.pdhg.primal_weight import initial_weight, note_initial_weight
-from pdcs.pdhg.step_size import fixed_step, line_search_start, spectral_norm
+from pdcs.pdhg.paper.primal_weight import note_initial_weight
+from pdcs.pdhg.primal_weight import initial_weight
+from pdcs.pdhg.scaling import DataNorms
+from pdcs.pdhg.step_size import fixed_step
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem.units import natural_units
 from pdcs.remote import Remote
@@ -21,14 +23,14 @@ _RUIZ_PASSES = 10  # the note's
 _PASSES_BEFORE_RESCALING = 3  # more would be undone by the first rescaling
 
 
-def open_backend(settings: Settings, notice: Callable[[str], None]) -> MakeBackend:
+def open_engine(settings: Settings, notice: Callable[[str], None]) -> MakeEngine:
     """Fails at once if the device is unusable."""
     make_device = open_device(settings, notice)
     return lambda form, plan, poll: Engine(make_device(form), form, plan, poll)
 
 
 def set_up(
-    judge: Judge, plan: Plan, make_backend: MakeBackend, stop_token: StopToken
+    judge: Judge, plan: Plan, make_engine: MakeEngine, stop_token: StopToken
 ) -> tuple[Loop, Presolved]:
     """Raises `StoppedError` if the watch says so."""
     settings, original = plan.settings, judge.form
@@ -40,7 +42,7 @@ def set_up(
     working = presolved.form
 
     units = natural_units(working, stop_token.poll, may_be_rough=True)
-    engine = make_backend(working, plan, stop_token.poll)
+    engine = make_engine(working, plan, stop_token.poll)
 
     from_units = plan.rescales and USES.natural_scale
     passes = _PASSES_BEFORE_RESCALING if from_units else _RUIZ_PASSES
@@ -54,11 +56,13 @@ def set_first_step(loop: Loop, plan: Plan, stop_token: StopToken) -> None:
     """The step size and the primal weight that the data suggest."""
     settings, engine = plan.settings, loop.engine
     if settings.use_adaptive_step_size_weight:
-        step = line_search_start(engine)
+        step = 1 / (engine.scale.largest_row_sum() or 1.0)
     elif plan.rescales and settings.use_preconditioner and engine.size.work > LARGE:
         step = fixed_step(1.0)  # the scale's bound on |G|, until the first rescaling estimates it
     else:
-        step = fixed_step(spectral_norm(engine, settings.use_preconditioner, stop_token.poll))
+        step = fixed_step(
+            spectral_norm(engine.lanczos(stop_token.poll), settings.use_preconditioner)
+        )
     stop_token.poll()
 
     engine.set_step(step, _first_weight(engine.scale.first_norms, settings.weight_rule))

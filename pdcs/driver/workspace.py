@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from pdcs.backends.interface import MakeBackend
 from pdcs.driver.starts import Start
 from pdcs.optimality.judge import Judge
 from pdcs.optimality.outcome import Outcome
+from pdcs.pdhg.engine import MakeEngine
+from pdcs.pdhg.lanczos import spectral_norm
 from pdcs.pdhg.loop import Loop
-from pdcs.pdhg.step_size import fixed_step, spectral_norm
+from pdcs.pdhg.step_size import fixed_step
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem.comparison import has_same_structure, has_same_values, magnitudes
 from pdcs.problem.standard_form import StandardForm
@@ -23,7 +24,7 @@ Working = tuple[Loop, Presolved]
 
 @dataclass
 class Workspace:
-    make_backend: MakeBackend | None = None
+    make_engine: MakeEngine | None = None
     point: Start | None = None  # the last answer that was one
 
     # A solve takes the loop away, so one that ends in an exception leaves nothing half changed.
@@ -77,7 +78,7 @@ class Workspace:
 
         step = engine.step
         if has_other_matrix and not plan.settings.use_adaptive_step_size_weight:
-            step = fixed_step(spectral_norm(engine, is_at_most_one=False, poll=stop_token.poll))
+            step = fixed_step(spectral_norm(engine.lanczos(stop_token.poll), is_at_most_one=False))
         engine.set_step(step, _next_weight(engine.weight, self._first_weight))
         return loop, presolved
 

@@ -90,7 +90,7 @@ PDCS_FN void run(const SizeMoves& a, const Team& team, const Chunk& chunk) {
     publish_sum(team, chunk, a.GROWN_SQUARES, grown_squares);
 }
 
-// The moves' sizes, and the numbers of a DistanceRule in backends/interface.py.
+// The moves' sizes, and the numbers of a DistanceRule in pdhg/scaling.py.
 PDCS_ARGUMENTS Moves {
     const double* sizes;
     const double* largest;

@@ -20,7 +20,7 @@ PDCS_ARGUMENTS Axis {
 PDCS_ARGUMENTS Controls {
     enum Scalar {
         TAU, SIGMA, STEP, WEIGHT, REFLECTION, TRIALS, EPOCH_STEPS, MEAN_WEIGHT, REACH,
-        PULL, TRAIL_KEEPS, TRAIL_TAKES
+        FRICTION, TRAIL_KEEPS, TRAIL_TAKES
     };
 };
 
@@ -40,16 +40,16 @@ PDCS_FN void relax(const Relaxation& a, Index i, Pack hat, Pack reflection) {
     if (a.extrapolated) store(a.extrapolated + i, hat + move);
 }
 
-// A quadratic objective shortens tau to 1 / (1 / tau + pull diagonal).
+// A quadratic objective shortens tau to 1 / (1 / tau + friction diagonal).
 PDCS_ARGUMENTS Damping {
     const double* diagonal;  // null without one
-    const double* pull;
+    const double* friction;
 };
 
 // x - tau s^2 gradient, clamped.
 PDCS_FN Pack primal_point(const Axis& columns, const Damping& damping, Index i, Pack x,
                           Pack gradient, Pack tau) {
-    if (damping.diagonal) tau = tau / (1.0 + tau * *damping.pull * load(damping.diagonal + i));
+    if (damping.diagonal) tau = tau / (1.0 + tau * *damping.friction * load(damping.diagonal + i));
     const Pack scale = load(columns.scale + i);
     const Pack point = x - tau * scale * scale * gradient;
     if (i >= columns.box_end) return point / scale;

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pdcs.arrays import Floats, finite_or_zero, in_pieces
-from pdcs.backends.operations.host_projection import projection_on
 from pdcs.cones.table import ConeGroup, ConeTable
+from pdcs.device.projection.on_host import projection_on
 from pdcs.problem.standard_form import Domain
 from pdcs.sharing import Sharing
 

@@ -1,1 +1,1 @@
-"""The decisions of restarted PDHG. The arithmetic is behind `backends.interface`."""
+"""Restarted PDHG. A feature's module has its decisions and its launches, and its header's name."""

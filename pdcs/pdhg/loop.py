@@ -6,15 +6,15 @@ from functools import partial
 from typing import Any
 
 from pdcs.arrays import Floats
-from pdcs.backends.interface import Backend
 from pdcs.method import Checked, Proposal, ProposedPoint
 from pdcs.optimality.errors import DataSizes, Triple
 from pdcs.pdhg.anderson import Anderson
 from pdcs.pdhg.confirmation import Confirmation
-from pdcs.pdhg.momentum import LEAST_PULL_TO_ACCELERATE
+from pdcs.pdhg.engine import Engine
+from pdcs.pdhg.momentum import LEAST_FRICTION_TO_ACCELERATE
 from pdcs.pdhg.rays import Rays
-from pdcs.pdhg.rescaling import Rescaling
 from pdcs.pdhg.restarts import Restarts
+from pdcs.pdhg.scaling import Rescaling
 from pdcs.pdhg.schedule import Schedule
 from pdcs.pdhg.screening import Screening
 from pdcs.pdhg.state import Candidate, Counts
@@ -39,7 +39,7 @@ class Loop(Stateful):
     """PDHG as a `Method`."""
 
     def __init__(
-        self, engine: Backend, plan: Plan, original: DataSizes, has_far_optimum: bool
+        self, engine: Engine, plan: Plan, original: DataSizes, has_far_optimum: bool
     ) -> None:
         self.engine = engine
         self.state = counts = Counts()
@@ -54,15 +54,17 @@ class Loop(Stateful):
             self.confirmation = Confirmation(counts, self.trend, engine.size.work, tolerance)
         self.termination = Termination(engine, original, plan.settings, counts, self.confirmation)
         self.rays = Rays(engine, counts, has_far_optimum)
-        self.rescaling = Rescaling(engine, counts, has_far_optimum) if plan.rescales else None
+        self.rescaling = (
+            Rescaling(engine.scale, engine.size, counts, has_far_optimum) if plan.rescales else None
+        )
         self.restarts = Restarts(engine, plan, counts)
         self.schedule = Schedule(engine, plan, counts, self.restarts.frequencies.values())
 
         self.screening: Screening | None = None
         if self.rescaling and plan.screens:
-            self.screening = Screening(engine, counts, self.rescaling)
+            self.screening = Screening(engine.working_set, engine.size, counts, self.rescaling)
 
-        self.anderson = Anderson(engine) if engine.reserve_history(plan.anderson_memory) else None
+        self.anderson = Anderson() if engine.reserve_history(plan.anderson_memory) else None
 
     def run(self, stop_token: StopToken) -> Iterator[Proposal | Checked]:
         self.ending = Status.CONTINUE
@@ -160,7 +162,7 @@ class Loop(Stateful):
     def begin_steps(self) -> None:
         self.schedule.set_next_check()
         if self.anderson:
-            self.anderson.mark_start()
+            self.engine.mark_start()
 
     def _forget_moves(self) -> None:
         """Once a step is another map, its earlier moves say nothing of it."""
@@ -171,8 +173,8 @@ class Loop(Stateful):
         if not self._plan.restarts_on_fixed_point:
             return [Candidate(point) for point in self.engine.form_candidates()]
 
-        anderson = self.anderson if self.engine.pull >= LEAST_PULL_TO_ACCELERATE else None
-        check = anderson.check() if anderson else self.engine.check()
+        anderson = self.anderson if self.engine.friction >= LEAST_FRICTION_TO_ACCELERATE else None
+        check = self.engine.check(anderson.count_move() if anderson else None)
         candidates = [self.restarts.probed(Candidate(*each)) for each in check.candidates]
         last = candidates[0]
         if check.accelerated:
@@ -182,7 +184,7 @@ class Loop(Stateful):
                 candidates.append(accelerated)
 
         if self.screening:
-            self.screening.observe(check)
+            self.screening.observe(check, self.engine.weight)
         self._guard_step(last)
         return sorted(candidates, key=lambda each: each.fixed_point_error)
 
@@ -215,6 +217,8 @@ class Loop(Stateful):
         errors = self.termination.to_balance(chosen)
         rescale = None
         if self.rescaling and self.rescaling.is_due(self.rays.sees_ray):
-            rescale = partial(self.rescaling.rescale, stop_token.poll)
+            rescale = partial(
+                self.rescaling.rescale, self.engine.step, self.engine.lanczos, stop_token.poll
+            )
         if self.restarts.restart(chosen, errors, rescale):
             self._forget_moves()

@@ -2,17 +2,12 @@
 
 import math
 
-from pdcs.backends.interface import Move, Typical
 from pdcs.optimality.errors import Triple
+from pdcs.pdhg.measure import Move, Typical
 from pdcs.settings.tuning import USES
 
-# The note's rule.
-_NOTE_THETA = 0.5  # the new ratio's share in the update
-_NOTE_FLOOR = 1e-10  # a norm below this says nothing
-_NOTE_RANGE = 1e5  # a weight further from 1 is reset
-
-# The guarded rule. Its constants were measured best over the benchmark sets.
-_THETA = 0.65
+# These constants were measured best over the benchmark sets.
+_THETA = 0.65  # the new ratio's share in an update
 _LARGEST_CHANGE = 100.0  # at one restart, as a single epoch's moves can mislead
 _ONE_SIDED_CHANGE = 4.0  # toward the only side that has moved
 _AHEAD = 10.0  # a side whose residual is this many times smaller may not be favoured
@@ -22,10 +17,6 @@ _WIDEST_RANGE = 1e120  # around the first weight; it only keeps the steps finite
 
 _FAR_OUT = 1e6  # from the ratio of the sizes of y and x, where one side's steps may be lost
 _ROUNDING = 1e-11  # of a point's size; a smaller move is no sign of convergence
-
-
-def note_initial_weight(cost_norm: float, side_norm: float) -> float:
-    return cost_norm / side_norm if min(cost_norm, side_norm) > _NOTE_FLOOR else 1.0
 
 
 def initial_weight(cost_norm: float, side_norm: float, natural_ratio: float) -> float:
@@ -39,23 +30,13 @@ def initial_weight(cost_norm: float, side_norm: float, natural_ratio: float) -> 
     return weight if 0 < weight < math.inf else 1.0
 
 
-def _smoothed(weight: float, primal_distance: float, dual_distance: float, theta: float) -> float:
-    log_ratio = math.log(dual_distance) - math.log(primal_distance)
-    return math.exp(theta * log_ratio + (1 - theta) * math.log(weight))
-
-
-def note_update(weight: float, initial: float, moved: Move) -> float:
-    primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
-    if min(primal, dual) > _NOTE_FLOOR:
-        weight = _smoothed(weight, primal, dual, _NOTE_THETA)
-    return weight if 1 / _NOTE_RANGE <= weight <= _NOTE_RANGE else initial
-
-
 def guarded_update(weight: float, initial: float, moved: Move, errors: Triple) -> float:
     """The note's update, which may not favour the side whose residual is far ahead already."""
     primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
     if primal > 0 and dual > 0:
-        proposed = _near(_smoothed(weight, primal, dual, _THETA), weight, _LARGEST_CHANGE)
+        log_ratio = math.log(dual) - math.log(primal)
+        smoothed = math.exp(_THETA * log_ratio + (1 - _THETA) * math.log(weight))
+        proposed = _near(smoothed, weight, _LARGEST_CHANGE)
     else:
         proposed = weight * _ONE_SIDED_CHANGE ** ((dual > 0) - (primal > 0))
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pdcs.backends.interface import Backend, Point
+from pdcs.device.storage.vectors import Point
 from pdcs.method import ProposedRay, Side
 from pdcs.optimality.convergence import CLEARLY, POLISHING_STEPS
+from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Counts
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.tuning import USES, BackOff
@@ -33,7 +34,7 @@ class RaysState:
 
 
 class Rays(Stateful):
-    def __init__(self, engine: Backend, counts: Counts, has_far_optimum: bool) -> None:
+    def __init__(self, engine: Engine, counts: Counts, has_far_optimum: bool) -> None:
         self.state = RaysState()
         self._engine = engine
         self._counts = counts

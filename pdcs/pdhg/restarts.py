@@ -3,20 +3,24 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
-from pdcs.backends.interface import Backend, Move, Point
+from pdcs.device.storage.vectors import Point
 from pdcs.optimality.errors import Triple
-from pdcs.pdhg.duality_gap import kkt_error, n_norm, normalized_gap
-from pdcs.pdhg.momentum import next_pull
-from pdcs.pdhg.primal_weight import guarded_update, is_far_out, note_update, unstuck
+from pdcs.pdhg.engine import Engine
+from pdcs.pdhg.measure import Move
+from pdcs.pdhg.momentum import next_friction
+from pdcs.pdhg.paper.duality_gap import kkt_error, normalized_gap
+from pdcs.pdhg.paper.primal_weight import note_update
+from pdcs.pdhg.primal_weight import guarded_update, is_far_out, unstuck
 from pdcs.pdhg.state import Candidate, Counts
-from pdcs.pdhg.step_size import fixed_point_error
+from pdcs.pdhg.step_size import fixed_point_error, movement
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.plan import Plan
 from pdcs.settings.tuning import USES
 
 FIXED_POINT, GAP, KKT = "fixed_point", "gap", "kkt"  # the measures of progress
-_SMALL_CHANGE = 2.0  # of the weight or the pull; less is not worth the history of acceleration
+_SMALL_CHANGE = 2.0  # of the weight or the friction; less is not worth Anderson's history
 
 
 @dataclass
@@ -29,7 +33,7 @@ class RestartsState:
 
 
 class Restarts(Stateful):
-    def __init__(self, engine: Backend, plan: Plan, counts: Counts) -> None:
+    def __init__(self, engine: Engine, plan: Plan, counts: Counts) -> None:
         self.state = RestartsState()
         self._engine = engine
         self._plan = plan
@@ -53,7 +57,7 @@ class Restarts(Stateful):
         engine = self._engine
         self._counts.probes += 1
         candidate.fixed_point_error = fixed_point_error(
-            candidate.move, engine.step, engine.weight, engine.pull
+            candidate.move, engine.step, engine.weight, engine.friction
         )
         return candidate
 
@@ -77,10 +81,18 @@ class Restarts(Stateful):
             gaps = [self._gap(point, engine.distance_from_anchor(point)) for point in points]
             if not self.state.gap_failed:
                 return self._if_due(GAP, candidates, gaps)
-        return self._if_due(KKT, candidates, [kkt_error(engine, point) for point in points])
+        return self._if_due(KKT, candidates, [self._kkt_error(point) for point in points])
+
+    def _kkt_error(self, point: Point) -> float:
+        return kkt_error(self._engine.measure(point, original_units=False), self._engine.weight)
 
     def _gap(self, point: Point, moved: Move) -> float:
-        gap = normalized_gap(self._engine, point, n_norm(self._engine, moved))
+        engine = self._engine
+
+        def norm(move: Move) -> float:
+            return math.sqrt(movement(move, engine.weight) / engine.step)
+
+        gap = normalized_gap(partial(engine.gap_along, point), norm, norm(moved))
         self.state.gap_failed |= gap is None
         return gap or 0.0
 
@@ -108,12 +120,12 @@ class Restarts(Stateful):
 
         step = rescale() if rescale else engine.step
         weight = self._next_weight(moved, errors)
-        pull = next_pull(engine.pull, moved) if self._plan.fuses_steps else 1.0
-        changes = weight / engine.weight, pull / engine.pull
+        friction = next_friction(engine.friction, moved) if self._plan.fuses_steps else 1.0
+        changes = weight / engine.weight, friction / engine.friction
         changes_steps = rescale is not None or any(map(self._is_worth_making, changes))
         if changes_steps:
             engine.set_step(step, weight)
-            engine.set_pull(pull)
+            engine.set_friction(friction)
             if chosen.move:  # its error was in the norm of the old steps
                 chosen.move = engine.probe(chosen.point)
                 self.probed(chosen)
@@ -130,7 +142,7 @@ class Restarts(Stateful):
 
         state.at_restart = {FIXED_POINT: anchor.fixed_point_error}
         if self.frequencies:
-            state.at_restart[KKT] = kkt_error(self._engine, anchor.point)
+            state.at_restart[KKT] = self._kkt_error(anchor.point)
         if GAP in self.frequencies:
             state.at_restart[GAP] = self._gap(anchor.point, moved)
 
@@ -149,7 +161,7 @@ class Restarts(Stateful):
 
         # Where Q caps the primal step, a lower weight does nothing for the dual residual.
         if (
-            self._engine.step * self._engine.pull * moved.damped > weight * moved.primal_squares
+            self._engine.step * self._engine.friction * moved.damped > weight * moved.primal_squares
             and USES.weight_under_damping
         ):
             errors = errors._replace(dual=min(errors.dual, errors.primal))

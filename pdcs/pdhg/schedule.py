@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pdcs.backends.interface import Backend
+from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Counts
 from pdcs.runtime.stateful import Stateful
 from pdcs.runtime.stop_token import StopToken
@@ -27,7 +27,7 @@ class ScheduleState:
 
 class Schedule(Stateful):
     def __init__(
-        self, engine: Backend, plan: Plan, counts: Counts, frequencies: Iterable[int]
+        self, engine: Engine, plan: Plan, counts: Counts, frequencies: Iterable[int]
     ) -> None:
         """There is also a check at every multiple of each of the `frequencies`."""
         self.state = ScheduleState()

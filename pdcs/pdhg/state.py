@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pdcs.backends.interface import Move, Point
+from pdcs.device.storage.vectors import Point
 from pdcs.optimality.errors import Errors, Triple
+from pdcs.pdhg.measure import Move
 
 
 @dataclass

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from pdcs.backends.interface import Backend, Floors, Point
+from pdcs.device.storage.vectors import Point, Vector
 from pdcs.method import ProposedPoint
 from pdcs.optimality.convergence import LAST_DIGITS, OBJECTIVE_ALLOWANCE
 from pdcs.optimality.errors import FLOOR, Allowances, DataSizes, Errors, Objectives, Triple
+from pdcs.pdhg.backward_error import Floors
 from pdcs.pdhg.confirmation import Confirmation
+from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Candidate, Counts, Estimate
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.options import Settings
@@ -36,7 +38,7 @@ class TerminationState:
 class Termination(Stateful):
     def __init__(
         self,
-        engine: Backend,
+        engine: Engine,
         original: DataSizes,
         settings: Settings,
         counts: Counts,
@@ -111,7 +113,7 @@ class Termination(Stateful):
     def _is_confirmed(self) -> bool:
         return self.best_error <= 1 and (not self._confirmation or self._confirmation.confirms())
 
-    def _proposal(self, point: Point, estimates: Triple, confirmed_at: float) -> ProposedPoint:
+    def _proposal(self, point: Vector, estimates: Triple, confirmed_at: float) -> ProposedPoint:
         self.state.judged_at, self.state.normwise_passed_at = self._counts.steps, 0
         self._proposed = estimates
         return ProposedPoint(*self._engine.unload(point), confirmed_at)

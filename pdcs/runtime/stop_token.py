@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from pdcs.status import Status
 
+Poll = Callable[[], None]  # raises to abandon the work
+
 
 class StoppedError(Exception):
     """Abandons a set-up, as time is up or the solve is interrupted. It never reaches the caller."""

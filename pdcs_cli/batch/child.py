@@ -42,7 +42,7 @@ def _solve(task: Task) -> Answer:
         settings,
         task.run,
         *outputs,
-        task.first_card,
+        task.first_gpu,
         is_in_batch=True,
         model_path=task.model_path,
     )

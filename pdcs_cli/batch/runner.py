@@ -5,8 +5,8 @@ from collections.abc import Generator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from pdcs.backends.devices.choice import require_device
-from pdcs.backends.devices.cpu import usable_cores
+from pdcs.device.choice import require_device
+from pdcs.device.cpu import usable_cores
 from pdcs.errors import OptionError
 from pdcs.runtime.atomic import remove_stale_drafts, require_writable
 from pdcs.runtime.text_log import first_line

@@ -16,7 +16,7 @@ import time
 from contextlib import suppress
 from importlib import import_module
 
-from pdcs.backends.devices.arguments import argument_structs
+from pdcs.device.arguments import argument_structs
 from pdcs_cli.batch.child import answer_task
 from pdcs_cli.batch.tasks import Answer, Task, as_line
 from pdcs_cli.failures import BUG, NO_MEMORY, Failure

@@ -14,7 +14,7 @@ from dataclasses import replace
 from multiprocessing.connection import wait
 from typing import Any
 
-from pdcs.backends.devices.cpu import usable_cores
+from pdcs.device.cpu import usable_cores
 from pdcs_cli import signals
 from pdcs_cli.batch.tasks import Answer, Task, as_line
 from pdcs_cli.failures import BUG, Failure
@@ -50,7 +50,7 @@ class Slot:
                 server.stdin.write(line)
                 server.stdin.flush()
 
-        send(as_line(replace(task, first_card=self._number)))
+        send(as_line(replace(task, first_gpu=self._number)))
         while not wait([server.stdout], _POLL_SECONDS):
             if should_stop():
                 send(b"\n")

@@ -21,7 +21,7 @@ class Task:
     settings: dict[str, Any]
     run: dict[str, Any]  # the options of reading, relax and warm_start
     folder: str | None  # where the outputs go, if there are any
-    first_card: int = 0  # where the search for a GPU begins; the slot sets it
+    first_gpu: int = 0  # where the search for a GPU begins; the slot sets it
     model_path: str | None = None  # where `file` leads, on the machine that began the batch
 
     def output(self, suffix: str) -> Path | None:

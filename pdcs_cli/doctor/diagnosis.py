@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from importlib import metadata
 
 from pdcs import __version__, _native
-from pdcs.backends.devices.choice import resolve_device
-from pdcs.backends.devices.cpu import chosen_instruction_set, instruction_sets, usable_cores
-from pdcs.backends.devices.cuda.compiler import compile_kernels
-from pdcs.backends.devices.cuda.runtime import card_count, load_cupy
+from pdcs.device.choice import resolve_device
+from pdcs.device.cpu import chosen_instruction_set, instruction_sets, usable_cores
+from pdcs.device.cuda.compiler import compile_kernels
+from pdcs.device.cuda.runtime import gpu_count, load_cupy
 from pdcs.errors import DeviceUnavailableError
 from pdcs.runtime.memory import describe_bytes, memory_limit
 from pdcs_cli.display import terminal
@@ -46,7 +46,7 @@ def _describe_cuda(report: Report) -> int:
     try:
         cupy = load_cupy()
         report.fact("CuPy", cupy.__version__)
-        cards = card_count()
+        cards = gpu_count()
     except DeviceUnavailableError as error:
         report.fact("GPU", f"none: {error}")
         return 0

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdcs import Cone, Problem
-from pdcs.backends.devices.cuda.device import BLOCK, TUNING, WARP
-from pdcs.backends.devices.launch import SLICE
 from pdcs.cones.semidefinite import triangle_size
+from pdcs.device.cuda.device import BLOCK, TUNING, WARP
+from pdcs.device.launch import SLICE
 
 _COUNTS = (0, 1, WARP - 1, WARP, WARP + 1, BLOCK + 1)
 _ROW_LIMITS = (TUNING.longest_sliced_row, TUNING.longest_warp_task, TUNING.longest_segment)

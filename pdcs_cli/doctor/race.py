@@ -51,13 +51,13 @@ def race(family: str, nonzeros: int, device: str) -> Iterator[Finding]:
     problem = model.to_problem()
     subject = f"{family} with {model.A.nnz:,} nonzeros"
 
-    on_card = solve(problem, device=device, time_limit=_SECONDS, fallback="none")
-    yield _finding(subject, on_card)
+    on_gpu = solve(problem, device=device, time_limit=_SECONDS, fallback="none")
+    yield _finding(subject, on_gpu)
     on_cpu = solve(problem, device="cpu", time_limit=_SECONDS, fallback="none")
     yield _finding(subject, on_cpu)
 
-    if on_card.status is on_cpu.status is Status.OPTIMAL:
-        difference = abs(on_card.objective - on_cpu.objective) / (1 + abs(on_cpu.objective))
-        gain = on_cpu.solve_seconds / on_card.solve_seconds
+    if on_gpu.status is on_cpu.status is Status.OPTIMAL:
+        difference = abs(on_gpu.objective - on_cpu.objective) / (1 + abs(on_cpu.objective))
+        gain = on_cpu.solve_seconds / on_gpu.solve_seconds
         figures = f"{gain:.3g} times the CPU's speed; the objectives differ by {difference:.0e}"
         yield Finding(family, difference <= _AGREEMENT, figures)

@@ -10,14 +10,14 @@ import scipy.sparse as sp
 
 from pdcs import Cone, Problem, Settings, solve
 from pdcs.arrays import Floats, dot, largest
-from pdcs.backends.devices.cpu import CpuDevice
-from pdcs.backends.devices.cuda.device import TUNING, CudaDevice
-from pdcs.backends.devices.launch import Device
-from pdcs.backends.operations.engine import Engine
-from pdcs.backends.operations.host_projection import ConeProjection
-from pdcs.backends.storage.matrix import Fold
+from pdcs.device.cpu import CpuDevice
+from pdcs.device.cuda.device import TUNING, CudaDevice
+from pdcs.device.launch import Device
+from pdcs.device.projection.on_host import ConeProjection
+from pdcs.device.storage.matrix import Fold
 from pdcs.internal import form_of
-from pdcs.pdhg.rescaling import RULE
+from pdcs.pdhg.engine import Engine
+from pdcs.pdhg.scaling import RULE
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import natural_units
 from pdcs.settings.plan import Plan
@@ -174,8 +174,8 @@ def compare_kernels(card: int, problem: Problem | None = None) -> Iterator[Findi
     cpu = CpuDevice()
     cpu.tuning = replace(cpu.tuning, tracked_cone=TUNING.tracked_cone)  # tracking is inexact
     on_cpu = exercise_kernels(form, cpu)
-    on_card = exercise_kernels(form, CudaDevice(card, _warn))
+    on_gpu = exercise_kernels(form, CudaDevice(card, _warn))
 
-    for (name, expected), (_, found) in zip(on_cpu, on_card, strict=True):
+    for (name, expected), (_, found) in zip(on_cpu, on_gpu, strict=True):
         error = largest((found - expected) / (1 + abs(expected)))
         yield Finding(name, error <= _AGREEMENT, f"differs from the CPU by {error:.0e}")

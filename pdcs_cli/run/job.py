@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pdcs.backends.devices.choice import begin_opening, resolve_device
+from pdcs.device.choice import begin_opening, resolve_device
 from pdcs.distributed.crew import Crew
 from pdcs.internal import with_names
 from pdcs.observer import Observer
@@ -45,7 +45,7 @@ class Job:
     run: Mapping[str, Any]  # those of RUN_OPTIONS that were given
     solution: Path | None
     iteration_log: Path | None
-    first_card: int = 0  # where the search for a GPU begins
+    first_gpu: int = 0  # where the search for a GPU begins
     # A batch repeats its signal until the job has answered, and gives up on a log that fails.
     is_in_batch: bool = False
     crew: Crew | None = None  # this process is its rank 0
@@ -138,7 +138,7 @@ def _version_of(path: str | None) -> tuple[int, int] | None:
 def run_job(job: Job, audience: Audience) -> Finished:
     crew, device = job.crew, job.settings.device
     if not crew:  # whose ranks each open their own
-        begin_opening(device, job.first_card)  # kernels compile while the file is read
+        begin_opening(device, job.first_gpu)  # kernels compile while the file is read
     _require_outputs(job)
 
     started = time.perf_counter()
@@ -151,7 +151,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
     if "warm_start" in job.run:
         start = read_warm_start(job.run["warm_start"], standard, notices.append)
     if not crew:
-        device = resolve_device(device, notices.append, job.first_card)
+        device = resolve_device(device, notices.append, job.first_gpu)
     settings = replace(job.settings, device=device)
 
     solver = SingleSolve(problem, settings)

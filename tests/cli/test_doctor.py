@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from emulation import stand_in
 
-from pdcs.backends.devices.cuda.compiler import kernel_source
+from pdcs.device.cuda.compiler import kernel_source
 from pdcs_cli.doctor import diagnosis
 from pdcs_cli.doctor.edges import EDGES
 from pdcs_cli.doctor.race import FAMILIES

@@ -5,7 +5,7 @@ from support.problems import LINEAR, assert_in_cones, infeasible, unbounded, wit
 
 import pdcs
 from pdcs import Cone
-from pdcs.backends.devices.cpu import instruction_sets
+from pdcs.device.cpu import instruction_sets
 
 each_kind = pytest.mark.parametrize(
     "cone", [Cone("nonnegative", 4), *EVERY_CONE], ids=lambda cone: cone.kind

@@ -35,9 +35,9 @@ class NcclCommunicator:
         if len(commId) != _ID_BYTES or not machine.thread.has_context:
             raise Misuse("a communicator without an id, or without a card")
 
-        world, self._card = MPI.COMM_WORLD, machine.thread.card
+        world, self._gpu = MPI.COMM_WORLD, machine.thread.card
         root, tag = map(int, commId.split())
-        own = rank, world.rank, _bus_id(self._card)
+        own = rank, world.rank, _bus_id(self._gpu)
         if world.rank == root:
             members = sorted([own, *(world.recv(tag=tag) for _ in range(ndev - 1))])
             for _, other, _ in members[1:]:
@@ -69,7 +69,7 @@ class NcclCommunicator:
     def _queue(self, stream, start):
         """Like a kernel, it becomes part of a graph that is being captured."""
         current = machine.thread.streams[-1]
-        if stream != current.ptr or machine.thread.card != self._card:
+        if stream != current.ptr or machine.thread.card != self._gpu:
             raise Misuse("an exchange that is not ordered with the kernels")
 
         if current.captured is None:

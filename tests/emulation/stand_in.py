@@ -9,7 +9,7 @@ import numpy as np
 
 from emulation.kernels import RawKernel, RawModule
 from emulation.machine import CompileException, CUDARuntimeError, MemoryPool, Misuse, machine
-from pdcs.backends.devices.cuda.card import open_card
+from pdcs.device.cuda.gpu import open_gpu
 
 
 def _on_device(values):
@@ -30,12 +30,12 @@ def _computed(operation):
 
 
 def _viewed(operation):
-    return lambda *operands: ndarray(operation(*map(_inner, operands)), operands[0]._card)
+    return lambda *operands: ndarray(operation(*map(_inner, operands)), operands[0]._gpu)
 
 
 class ndarray:
     def __init__(self, values, card):
-        self._values, self._card = values, card
+        self._values, self._gpu = values, card
 
     def __array__(self, dtype=None, copy=None):
         raise Misuse("an implicit copy to the host")
@@ -85,7 +85,7 @@ class ndarray:
         is_alike = (host.dtype, host.shape) == (self.dtype, self._values.shape)
         if type(host) is not np.ndarray or not is_alike:
             raise Misuse("a copy between arrays of different types or shapes")
-        if self._card != machine.thread.card:
+        if self._gpu != machine.thread.card:
             raise Misuse("a copy on the stream of another card")
         machine.counts[f"bytes {direction}ed"] += host.nbytes
 
@@ -157,10 +157,10 @@ class Stream:
 
     def __init__(self, null=False, non_blocking=False):
         machine.set_device(machine.thread.card)
-        self.captured, self.ptr, self._card = None, next(self._numbers), machine.thread.card
+        self.captured, self.ptr, self._gpu = None, next(self._numbers), machine.thread.card
 
     def __enter__(self):
-        if machine.thread.card != self._card:
+        if machine.thread.card != self._gpu:
             raise Misuse("a stream of another card")
         machine.thread.streams.append(self)
 
@@ -232,7 +232,7 @@ MODULES = {
 def install(set_item=operator.setitem, **traits):
     """Puts the stand-in in CuPy's place, on a new machine."""
     machine.__init__(**traits)
-    open_card.cache_clear()
+    open_gpu.cache_clear()
     for name, module in MODULES.items():
         set_item(sys.modules, name, module)
     return machine

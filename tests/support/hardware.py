@@ -8,7 +8,7 @@ from emulation.machine import machine
 
 def small_graphs(rank):
     """Few repeats fit in a graph, so ranks with more kernels would take fewer."""
-    patch("pdcs.backends.devices.cuda.device._MOST_NODES", 64).start()
+    patch("pdcs.device.cuda.device._MOST_NODES", 64).start()
 
 
 def one_cannot_capture(rank):

@@ -99,7 +99,7 @@ def _be_a_rank(folder, *flags):
 
     from mpi4py.MPI import COMM_WORLD as world
 
-    from pdcs.backends.operations import working_set
+    from pdcs.pdhg import screening
 
     if "stand-in" in flags:
         from emulation import nccl
@@ -119,7 +119,9 @@ def _be_a_rank(folder, *flags):
             job.on_each_rank(world.rank)
         if job.must_screen:
             patch("pdcs.pdhg.screening._ROUND_TRIPS", 0).start()
-            building = patch.object(working_set, "build_part", wraps=working_set.build_part).start()
+            building = patch.object(
+                screening, "screened_problem", wraps=screening.screened_problem
+            ).start()
         try:
             results[name] = _solve(job, world)
             assert not job.must_screen or building.called, "no working set was built"

@@ -17,7 +17,7 @@ inline uintptr_t buffer_address(nb::handle array) {
 }
 
 // Writes `values` into `words`, from `at` on. `fields` has each name's Field, and a tuple among the
-// values is a Packed; see backends/devices/arguments.py. None, or no value, leaves zeros.
+// values is a Packed; see device/arguments.py. None, or no value, leaves zeros.
 inline void fill_words(nb::list words, size_t at, nb::dict fields, nb::dict values,
                        nb::callable address_of) {
     static const nb::handle DTYPE = PyUnicode_InternFromString("dtype");

@@ -5,7 +5,7 @@
 // and ends with a Rayleigh-Ritz step. So long as the guards miss no eigenvalue that crosses zero,
 // the projection's error is at most sqrt(2) times the residual |AX - X diag(values)|.
 //
-// backends/devices/cuda/tracked_spectrum.py does the same with CuPy.
+// device/cuda/tracked_spectrum.py does the same with CuPy.
 #pragma once
 #include "lapack.h"
 

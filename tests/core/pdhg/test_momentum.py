@@ -6,8 +6,8 @@ import scipy.sparse as sp
 
 import pdcs
 from pdcs import Cone
-from pdcs.backends.interface import Move
-from pdcs.pdhg.momentum import next_pull
+from pdcs.pdhg.measure import Move
+from pdcs.pdhg.momentum import next_friction
 
 
 def with_dominant_direction(size=40, cones=(), slack_rows=0):
@@ -65,6 +65,6 @@ def test_a_run_resumes_with_its_momentum(tmp_path):
 
 
 def test_the_pull_stays_full_where_the_bound_is_tight():
-    assert next_pull(1.0, Move(1.0, 1.0, curvature=2.999999, damped=3.0)) == 1.0
-    assert next_pull(1.0, Move(1.0, 1.0, curvature=3e-8, damped=3.0)) == pytest.approx(0.01)
-    assert next_pull(0.1, Move(1.0, 1.0)) == 0.1
+    assert next_friction(1.0, Move(1.0, 1.0, curvature=2.999999, damped=3.0)) == 1.0
+    assert next_friction(1.0, Move(1.0, 1.0, curvature=3e-8, damped=3.0)) == pytest.approx(0.01)
+    assert next_friction(0.1, Move(1.0, 1.0)) == 0.1

@@ -7,12 +7,12 @@ from support.problems import LINEAR, with_solution
 
 import pdcs
 from pdcs import Cone
-from pdcs.backends.devices.cpu import CpuDevice
-from pdcs.backends.operations.engine import Engine
+from pdcs.device.cpu import CpuDevice
 from pdcs.driver.run import Run
 from pdcs.observer import Observer
 from pdcs.pdhg import restarts
-from pdcs.pdhg.duality_gap import normalized_gap
+from pdcs.pdhg.engine import Engine
+from pdcs.pdhg.paper.duality_gap import normalized_gap
 from pdcs.problem.units import natural_units
 from pdcs.settings.plan import Plan
 

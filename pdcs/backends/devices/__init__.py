@@ -1,1 +1,0 @@
-"""What runs programs of kernel launches: the CPU's threads, or a CUDA card."""

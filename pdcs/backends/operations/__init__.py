@@ -1,1 +1,0 @@
-"""The back end's operations, each a program of kernel launches on what is stored."""

@@ -1,0 +1,93 @@
+"""Large semidefinite blocks on the GPU: CuPy's eigh, between the kernels of batched_squares.h."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdcs.arrays import Integers
+from pdcs.device.cuda.tracked_spectrum import TrackedSpectrum
+from pdcs.device.launch import Device, DeviceArray, Launch
+
+LIBRARY_KERNEL = "ProjectLargeSemidefinite"  # on the CPU, it calls LAPACK
+
+_LARGEST_BATCHED_SIDE = 128  # a batch goes to Jacobi's method, which is for small matrices
+_SIDE_STEP = 16  # zeros pad a block to a multiple of this, so that blocks of like sides batch
+_LARGEST_BATCH = 4096  # cuSOLVER counts a batch's workspace in 32 bits
+
+
+class BatchSteps(NamedTuple):
+    unpack: Launch
+    project: Callable[[], object]
+    collect: Launch
+
+
+def _batches(sides: Integers) -> Iterator[tuple[range, int]]:
+    """Runs of blocks that one eigh takes, with the side of their squares. `sides` is sorted."""
+    first = 0
+    while first < len(sides):
+        limit = -(-sides[first] // _SIDE_STEP) * _SIDE_STEP
+        alike = int(np.searchsorted(sides, limit, "right")) - first
+        count = min(alike, _LARGEST_BATCH) if limit <= _LARGEST_BATCHED_SIDE else 1
+
+        yield range(first, first + count), int(sides[first + count - 1])
+        first += count
+
+
+def _keep_positive_part(cupy: Any, squares: DeviceArray, eigenvalues: DeviceArray) -> DeviceArray:
+    """V max(w, 0) V', in place. Returns V. Nothing is read back, so the host need not wait."""
+    values, vectors = cupy.linalg.eigh(squares, "L")
+    eigenvalues[...] = values
+
+    weighted = vectors * cupy.maximum(values, 0.0)[..., None, :]
+    squares[...] = weighted @ vectors.swapaxes(-1, -2)
+    return vectors
+
+
+def _track(cupy: Any, square: DeviceArray, eigenvalues: DeviceArray, kept: DeviceArray) -> None:
+    spectrum = TrackedSpectrum(cupy, kept, len(square))
+    size = math.sqrt((square * square).sum().get())
+
+    if (part := spectrum.positive_part(square, size)) is None:
+        vectors = _keep_positive_part(cupy, square, eigenvalues)
+        spectrum.start_from(vectors, eigenvalues.get())
+    else:  # the residual has vouched for it, and CollectSquares asks only for the norm
+        square[...] = part
+        eigenvalues[...] = size / math.sqrt(len(square))
+
+
+def batched_steps(cupy: Any, device: Device, launch: Launch) -> Iterator[BatchSteps]:
+    """What stands for a launch of LIBRARY_KERNEL. The batches take turns in its scratch."""
+    arguments = launch.arguments
+    scratch = arguments["scratch"]
+    tracks = arguments["cones"]["is_step"] and "kept" in arguments
+    kept_starts = device.download(arguments["kept_starts"]).astype(np.int64) if tracks else None
+
+    for blocks, side in _batches(device.download(arguments["sides"]).astype(np.int64)):
+        count = len(blocks)
+        squares = scratch[: count * side * side]
+        eigenvalues = scratch[count * side * side :][: count * side]
+        batch = {
+            "cones": arguments["cones"],
+            "sides": arguments["sides"],
+            "first": blocks.start,
+            "side": side,
+            "squares": squares,
+            "eigenvalues": eigenvalues,
+        }
+
+        shape = (count, side) if count > 1 else (side,)  # a lone matrix gets divide and conquer
+        matrices = squares.reshape(*shape, side), eigenvalues.reshape(*shape)
+        project = partial(_keep_positive_part, cupy, *matrices)
+        if kept_starts is not None and count == 1:
+            kept = arguments["kept"][kept_starts[blocks.start] : kept_starts[blocks.stop]]
+            project = partial(_track, cupy, *matrices, kept) if len(kept) else project
+
+        one_each = np.arange(blocks.start, blocks.stop + 1)
+        yield BatchSteps(
+            Launch("UnpackSquares", one_each, {"batch": batch}),
+            project,
+            Launch("CollectSquares", one_each, {"batch": batch}),
+        )

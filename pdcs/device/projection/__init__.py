@@ -1,0 +1,1 @@
+"""Projections on cones, as launches of their kernels."""

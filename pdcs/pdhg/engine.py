@@ -1,0 +1,435 @@
+"""A working problem on a device, with the iterates and the operations on them.
+
+Between `load` and `unload`, only scalars leave the device.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pdcs.arrays import Floats
+from pdcs.device.choice import step_work
+from pdcs.device.launch import Device, Stages, together
+from pdcs.device.projection.cones import Cones
+from pdcs.device.runner import Programs, Runner
+from pdcs.device.storage.problem import Upload
+from pdcs.device.storage.vectors import Point, Vector, combination
+from pdcs.pdhg.algebra import Algebra, Results
+from pdcs.pdhg.anderson import History, affordable_memory
+from pdcs.pdhg.backward_error import BackwardErrors, Floors
+from pdcs.pdhg.iterates import Iterates
+from pdcs.pdhg.lanczos import Lanczos
+from pdcs.pdhg.measure import Check, Measures, Move, Probed, Size, Typical
+from pdcs.pdhg.paper.line_search import SearchedSteps
+from pdcs.pdhg.scaling import Scale
+from pdcs.pdhg.screening import WorkingSet
+from pdcs.pdhg.step import FusedSteps, StepVectors
+from pdcs.problem.standard_form import REACH, StandardForm
+from pdcs.runtime.stop_token import Poll
+from pdcs.settings.plan import Plan
+from pdcs.sharing import ALONE, Sharing
+
+FIXED_REFLECTION = 0.9  # a full reflection, of 1, need not converge without an anchor
+_LARGEST = sys.float_info.max
+_LONGEST_BURST = 1000  # steps; on small problems their time goes to launches, not to work
+
+
+class Engine:
+    def __init__(
+        self,
+        device: Device,
+        form: StandardForm,
+        plan: Plan,
+        poll: Poll | None = None,
+        sharings: tuple[Sharing, Sharing] = (ALONE, ALONE),
+    ) -> None:
+        """It has no scale before `scale.equilibrate`."""
+        self.device = device
+        self._plan = plan
+        self._runner = runner = Runner.on(device)
+        self.stopwatch = runner.stopwatch
+        self._programs = Programs(runner)
+        threads = plan.settings.threads
+        self._upload = upload = Upload(runner.polled_by(poll), form, threads, sharings)
+        self.problem = problem = upload.problem
+
+        coordinates = sum(form.G.shape)
+        linear = coordinates - len(form.rows.cones.members) - len(form.columns.cones.members)
+        own = (
+            coordinates,
+            linear,
+            form.G.nnz,
+            max(step_work(form), 1),
+            device.tuning.round_trip_work,
+        )
+        self.size = Size(*(sharings[0].total(each) for each in own))
+
+        cones = (
+            Cones(device, upload.layouts[0], problem.columns, plan.settings.cone_scaling),
+            Cones(device, upload.layouts[1], problem.rows, plan.settings.cone_scaling),
+        )
+        self._algebra = algebra = Algebra(runner, problem, cones)
+        self._controls = algebra.controls
+        self._controls["reflection"] = FIXED_REFLECTION
+        self._controls["friction"] = 1.0
+
+        self.iterates = iterates = Iterates(device, upload, plan.fuses_steps)
+        self.anchor, self.best = iterates.anchor, iterates.best
+        self.scale = Scale(algebra, upload, iterates)
+        self._lanczos = Lanczos(runner, problem, iterates.trial)
+        self._history: History | None = None
+        self.working_set = WorkingSet(algebra, iterates, self.scale.first, self.size)
+
+        self._steps: FusedSteps | SearchedSteps
+        if plan.fuses_steps:
+            vectors = StepVectors(
+                iterates.current, iterates.last, iterates.sum, iterates.trial, iterates.trail
+            )
+            self._steps = FusedSteps(runner, algebra, problem, vectors)
+        else:
+            self._steps = SearchedSteps(algebra, iterates, plan, self.scale.norms_of_data)
+
+        self._coefficients = runner.scalars.plain(2)
+        self._distance = algebra.results("Difference")
+        self._gains = algebra.results("GapGain")
+        self._moves = defaultdict[Point, Results](partial(algebra.results, "Difference"))
+        self._measures = defaultdict[Point, Results](
+            partial(algebra.results, "MeasureColumns", "MeasureRows")
+        )
+        self._backward_errors: BackwardErrors | None = None
+        if plan.settings.use_row_check:
+            self._backward_errors = BackwardErrors(algebra, iterates.trial, self.scale.first)
+        self._measured_ahead: set[Point] = set()
+
+    @property
+    def form(self) -> StandardForm:
+        return self._upload.form
+
+    @property
+    def typical(self) -> Typical:
+        """Under the first scale."""
+        return self.scale.typical
+
+    def replace(self, form: StandardForm) -> None:
+        """New numbers on the same cones and patterns. An array that is the same object is kept."""
+        has_other_quadratic = form.Q is not self.form.Q
+        self.working_set.release()
+        self._measured_ahead.clear()
+        self._upload.replace(self._runner, form)
+        if has_other_quadratic:
+            self.scale.follow_quadratic()
+        if not self._plan.fuses_steps:
+            self.scale.follow_data()
+
+    def load(self, x: Floats, y: Floats) -> Point:
+        """The nearest point of the two sets."""
+        self._runner.run_once(self._upload.put(x, y, self.iterates.mean))
+        return self.revisit(self.iterates.mean)
+
+    def revisit(self, point: Vector) -> Point:
+        """`anchor` or `best`, as a point to measure or restart from."""
+        self._end_steps()
+        self._programs.submit(self._revisit, point)
+        return self.iterates.mean
+
+    def _revisit(self, point: Vector) -> Stages:
+        mean = self.iterates.mean
+        return self._copy(point, mean) + self._programs.stages(self._complete, mean, False)
+
+    def unload(self, point: Vector) -> tuple[Floats, Floats]:
+        return self._upload.take(self._runner, point)
+
+    def fingerprint(self) -> bytes:
+        """What must be the same for lasting arrays to mean the same."""
+        scales = self.device.download(self.scale.first.z).tobytes()
+        return b"".join(layout.origins.tobytes() for layout in self._upload.layouts) + scales
+
+    def saved_arrays(self) -> dict[str, Any]:
+        """For a checkpoint, all that a later step depends on."""
+        self._end_steps()
+        iterates = self.iterates
+        arrays = {"controls": self._controls.host}
+        for name in ("current", "anchor"):
+            arrays[name] = _stored(getattr(iterates, name))
+        arrays |= {name: getattr(iterates, name).z for name in ("sum", "best", "last")}
+        if iterates.trail is not None:
+            arrays["trail"] = iterates.trail
+
+        guesses = [array for cones in self._algebra.cones for array in cones.guesses]
+        arrays |= {f"guesses.{number}": array for number, array in enumerate(guesses)}
+        return arrays | (self._history.saved_arrays() if self._history else {})
+
+    @property
+    def step(self) -> float:
+        return self._controls["step"]
+
+    @property
+    def weight(self) -> float:
+        return self._controls["weight"]
+
+    def set_step(self, step: float, weight: float) -> None:
+        controls = self._controls
+        controls["step"], controls["weight"] = step, weight
+        controls["tau"], controls["sigma"] = step / weight, step * weight
+
+    @property
+    def friction(self) -> float:
+        return self._controls["friction"]
+
+    def set_friction(self, friction: float) -> None:
+        """See momentum.py. Only fused steps take any but 1."""
+        if friction < self.friction == 1:
+            self._programs.submit(self._reset_trail, self.iterates.current)
+
+        # w <- what + reflection (what - w), in terms of w and 2 xhat - x
+        controls, taken = self._controls, (1 + FIXED_REFLECTION) * friction / (1 + friction)
+        controls["friction"], controls["trail_keeps"], controls["trail_takes"] = (
+            friction,
+            1 - taken,
+            taken,
+        )
+
+    def _reset_trail(self, point: Vector) -> Stages:
+        """For a jump to a point. The last zhat is none, and the steps keep their momentum there."""
+        if self.iterates.trail is None or point is self.iterates.last:
+            return []
+        return [[combination(self.device, self.iterates.trail, [point.x])]]
+
+    def lanczos(self, poll: Poll | None = None) -> Iterator[float]:
+        """Rising estimates of the scaled |G|^2, four Lanczos steps apart. The last may be exact."""
+        return self._lanczos.estimates(poll)
+
+    def iterate(self, first: int, steps: int, ends_at_check: bool) -> int:
+        """Takes some of `steps` steps after step `first`, and returns how many.
+
+        That depends on the problem's size alone, and takes well under a second if one step does.
+        """
+        part = self.working_set.part
+        fitting = int(self.device.tuning.quick_work // (part or self.size).work)
+        burst = min(steps, max(fitting, 1), _LONGEST_BURST)
+        return (part or self._steps).iterate(first, burst, ends_at_check and burst == steps)
+
+    def _end_steps(self) -> None:
+        self.working_set.hand_back()
+        self._measured_ahead.clear()
+
+    def _candidates(self) -> tuple[Point, ...]:
+        """Those that there are to form, with the mean's coefficient set."""
+        self._end_steps()
+        total = self._controls["mean_weight"]
+        if self._plan.settings.method != "average" or total <= 0:
+            return (self.iterates.last,)
+        self._coefficients.host[0] = 1 / total
+        return self.iterates.last, self.iterates.mean
+
+    def form_candidates(self, at_check: bool = True) -> list[Point]:
+        """The iterate and the mean, inside their sets."""
+        points = self._candidates()
+        self._programs.run(self._form_candidates, points, at_check and self._plan.fuses_steps)
+        return list(points)
+
+    def drop_candidates(self) -> None:
+        """Lends their memory to the host, for a verdict. They are void until formed again."""
+        iterates = self.iterates
+        for array in (iterates.last.images.z, iterates.mean.all, iterates.trial.all):
+            self.device.discard(array)
+
+    def _form_candidates(self, points: tuple[Point, ...], has_hat: bool) -> Stages:
+        """A fused step leaves its zhat, which is inside the sets, as is a mean of such points."""
+        algebra, iterates, part = self._algebra, self.iterates, self._programs.stages
+        stages = [] if has_hat else self._copy(iterates.current, iterates.last)
+        if iterates.mean in points:
+            terms = [iterates.sum.z], self._coefficients.device
+            stages.append([combination(self.device, iterates.mean.z, *terms)])
+
+        for point in points:
+            stages += (
+                part(algebra.products, point) if has_hat else part(self._complete, point, False)
+            )
+        return stages
+
+    def check(self, remembered: int | None = None) -> Check:
+        """Forms the candidates and probes them.
+
+        With the number of moves `remembered` so far, it adds the one since `mark_start`, and mixes
+        the points that they reached as best cancels the moves.
+        """
+        points, history = self._candidates(), self._history
+        mixed = None
+        if history and remembered is not None:
+            history.turn(remembered, self.weight)
+            mixed = history.mixed if remembered else None
+
+        # Measures that may not be asked for are taken now, if that costs less than asking.
+        measures_ahead = 4 * self.size.work < self.size.round_trip
+        remembers, is_part = remembered is not None, self.working_set.is_part
+        self._programs.run(self._check, points, remembers, mixed, is_part, measures_ahead)
+        if measures_ahead:
+            self._measured_ahead.update([*points, mixed] if mixed else points)
+
+        candidates = [Probed(point, self._moves[point].move()) for point in points]
+        is_mixed = history and mixed and history.is_solved
+        accelerated = Probed(mixed, self._moves[mixed].move()) if mixed and is_mixed else None
+        return Check(candidates, accelerated, self._moves[points[0]].held_move())
+
+    def _check(
+        self,
+        points: tuple[Point, ...],
+        remembers: bool,
+        mixed: Point | None,
+        is_part: bool,
+        measures_ahead: bool,
+    ) -> Stages:
+        part = self._programs.stages
+        stages = list(part(self._form_candidates, points, self._plan.fuses_steps))
+        stages += part(self._probe, points[0], self.working_set.held if is_part else None)
+        for point in points[1:]:
+            stages += part(self._probe, point, None)
+
+        if self._history and remembers:
+            stages += part(self._history.remember, self.iterates.current)
+        if self._history and mixed:
+            stages += self._history.mix() + part(self._complete, mixed, False)
+            stages += part(self._probe, mixed, None)
+            points += (mixed,)
+
+        for point in points if measures_ahead else ():
+            stages += part(self._measure, point, True, False)
+        return stages
+
+    def _complete(self, point: Point, is_ray: bool) -> Stages:
+        """Brings a point into its sets, and gives it its products."""
+        projecting = self._algebra.project(point, is_ray)
+        return projecting + self._programs.stages(self._algebra.products, point)
+
+    def probe(self, point: Point) -> Move:
+        """The move of one more PDHG step from a candidate."""
+        self._programs.run(self._probe, point, None)
+        return self._moves[point].move()
+
+    def _probe(self, point: Point, held: Vector | None) -> Stages:
+        algebra, trial, results = self._algebra, self.iterates.trial, self._moves[point]
+        return algebra.trial_step(point, trial) + algebra.move(point, trial, results, held)
+
+    def set_floors(self, floors: Floors) -> None:
+        if self._backward_errors:
+            self._backward_errors.set_floors(floors)
+
+    def measure(self, point: Point, original_units: bool = True, is_ray: bool = False) -> Measures:
+        """Of a candidate, or of a ray."""
+        is_plain = original_units and not is_ray
+        if not (is_plain and point in self._measured_ahead):
+            self._measured_ahead.discard(point)
+            self._programs.run(self._measure, point, original_units, is_ray)
+
+        if not is_plain:
+            return self._measures[point].measures()
+        errors = self._backward_errors.of(point) if self._backward_errors else {}
+        measures = self._measures[point].measures(**errors)
+
+        earlier, reach = self._controls["reach"], min(REACH * measures.largest_x, _LARGEST)
+        self._controls["reach"] = reach
+        if measures.largest_x > earlier and reach > earlier:  # even its own bounds were beyond
+            self._measured_ahead.discard(point)
+            return self.measure(point)
+        return measures
+
+    def _measure(self, point: Point, original_units: bool, is_ray: bool) -> Stages:
+        stages = self._algebra.measure(point, self._measures[point], original_units, is_ray)
+        if self._backward_errors and original_units and not is_ray:
+            stages += self._backward_errors.stages(point)
+        return stages
+
+    def form_ray(self, anchor_share: float) -> Point:
+        """The last zhat plus a share of the anchor, in the recession cones. A probe spoils it."""
+        self._programs.submit(self._form_ray, anchor_share)
+        return self.iterates.trial
+
+    def _form_ray(self, anchor_share: float) -> Stages:
+        iterates, ray = self.iterates, self.iterates.trial
+        shares = self.device.upload(np.array([1.0, anchor_share]))
+        mixing = combination(self.device, ray.z, [iterates.last.z, iterates.anchor.z], shares)
+        return [[mixing], *self._programs.stages(self._complete, ray, True)]
+
+    def gap_along(self, point: Point, reach: float) -> tuple[Move, float]:
+        """The note's z(t): its move from the point, and the duality gap that it gains."""
+        self._coefficients.host[:] = reach * self._controls["tau"], reach * self._controls["sigma"]
+        self._programs.run(self._gap_along, point)
+        return self._distance.move(), sum(slot["gain"] for slot in self._gains)
+
+    def _gap_along(self, point: Point) -> Stages:
+        algebra, trial, steps = self._algebra, self.iterates.trial, self._coefficients.device
+        gains = (
+            axis.launch("GapGain", half=algebra.half(point, axis), hat=trial.on(axis))
+            for axis in self.problem.axes
+        )
+        moving = together(
+            algebra.primal_trial(point, trial, steps),
+            algebra.dual_trial(point, trial, steps[1:], point),
+        )
+        return moving + together(
+            algebra.distance(point, trial, self._distance), algebra.reducing(self._gains, *gains)
+        )
+
+    def distance_from_anchor(self, point: Point) -> Move:
+        """Returns the distance from the restart point, with dx'Q dx if momentum is on."""
+        self._programs.run(self._from_anchor, point)
+        return self._distance.move()
+
+    def _from_anchor(self, end: Vector) -> Stages:
+        if self.iterates.trail is None:
+            return self._between(self.anchor, end)
+        return self._algebra.curved_distance(self.anchor, end, self.iterates.trial, self._distance)
+
+    def size_of(self, point: Vector) -> Move:
+        self._programs.run(self._between, None, point)
+        return self._distance.move()
+
+    def _between(self, start: Vector | None, end: Vector) -> Stages:
+        return self._algebra.distance(start, end, self._distance)
+
+    def continue_from(self, point: Point) -> None:
+        self._programs.submit(self._continue, point)
+
+    def _continue(self, point: Point) -> Stages:
+        return together(self._copy(point, self.iterates.current), self._reset_trail(point))
+
+    def keep_as_best(self, point: Point) -> None:
+        self._programs.submit(self._copy, point, self.best)
+
+    def _copy(self, source: Vector, output: Vector) -> Stages:
+        return [[combination(self.device, output.z, [source.z])]]
+
+    def restart_from(self, point: Point) -> None:
+        self._controls["epoch_steps"] = self._controls["mean_weight"] = 0
+        self._programs.submit(self._restart, point)
+
+    def _restart(self, point: Point) -> Stages:
+        iterates = self.iterates
+        outputs = _stored(iterates.current), _stored(iterates.anchor)
+        copies = [combination(self.device, output, [point.all]) for output in outputs]
+        clearing = combination(self.device, iterates.sum.z)
+        return together([[*copies, clearing]], self._reset_trail(point))
+
+    def reserve_history(self, wanted: int) -> int:
+        """Makes room for up to so many earlier moves, and returns for how many."""
+        memory = affordable_memory(wanted, sum(self.form.G.shape), self.device.spare_bytes())
+        memory = -int(self.problem.rows.sharing.everyone.combined(-memory, "largest"))  # the least
+        self._history = History(self._runner, self._upload, memory) if memory else None
+        return memory
+
+    def mark_start(self) -> None:
+        if self._history:
+            self._programs.submit(self._copy, self.iterates.current, self._history.start)
+
+
+MakeEngine = Callable[[StandardForm, Plan, Poll], Engine]  # for a working problem
+
+
+def _stored(vector: Vector) -> Any:
+    """With its products, if it keeps any."""
+    return vector.all if isinstance(vector, Point) else vector.z

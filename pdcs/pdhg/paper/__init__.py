@@ -1,0 +1,1 @@
+"""The variants of the PDCS note that the default does not use."""
