@@ -47,7 +47,7 @@ class Exponential(Family):
         return nearest.ravel()
 
     def levelling(self, mode: str) -> list[Kernel]:
-        """The projection needs one factor for r and s."""
+        """Returns the kernel that gives r and s one factor, as the projection needs."""
         return [raising(ends=None if mode == "cone" else np.full(len(self), 2))]
 
     def shaping(self) -> Kernel:

@@ -18,11 +18,11 @@ _SEARCH_WORK = 10  # for a member whose projection needs a search with exp or lo
 
 @dataclass(frozen=True, eq=False)
 class Family(Segments, ABC):
-    """Some cones of one kind. Arrays have an entry for each member, unless said otherwise."""
+    """A batch of cones of one kind. Arrays have an entry per member, unless said otherwise."""
 
     sizes: Integers
     weights: Floats
-    sharing: Sharing = ALONE  # unless this is a rank's part of one spanning cone
+    sharing: Sharing = ALONE  # set only for a rank's part of a cone that spans ranks
 
     kind: ClassVar[Kind]
     dual_kind: ClassVar[Kind]
@@ -32,19 +32,19 @@ class Family(Segments, ABC):
     @staticmethod
     @abstractmethod
     def allows(sizes: Integers) -> Flags:
-        """Whether such a cone can have each of these positive sizes."""
+        """Returns whether a cone of this kind can have each of these positive sizes."""
 
     @property
     def head_counts(self) -> Integers:
-        """Per cone, the members ahead of a tail whose norm they bound. 0 if it has no tail."""
+        """Counts each cone's heads: the members that bound its tail's norm. 0 if it has none."""
         return np.zeros(len(self), np.int64)
 
     @abstractmethod
     def holds_within(self, values: Floats, allowances: Floats) -> Flags:
-        """Per cone, whether moving each value by at most its allowance can bring them inside."""
+        """Tells for each cone if moving each value by at most its allowance brings it inside."""
 
     def backward_errors(self, values: Floats, sizes: Floats, least: float) -> Floats:
-        """Per cone, the least share of its size by which each value must move to get inside.
+        """Returns per cone the least share of its size by which each value must move into it.
 
         Errors up to `least` count as 0. No size is below its value's magnitude, so none passes 1.
         """
@@ -62,39 +62,39 @@ class Family(Segments, ABC):
 
     @abstractmethod
     def vanishing_with(self, zeros: Flags) -> Flags:
-        """These members, and those that must be zero with them in a point of the cones."""
+        """Flags `zeros`, and the members that the cones then force to be zero too."""
 
     @abstractmethod
     def nearest_automorphism(self, logs: Floats, confidences: Floats) -> Floats:
-        """The nearest logarithms of factors under which the cones stay as round as they are.
+        """Returns the logarithms of the nearest factors that map each cone onto itself.
 
         Nearest is in least squares, weighted by the confidences, which are positive.
         """
 
     def has_one_factor(self, mode: str) -> Flags:
-        """Per cone, whether its scaled shape stays plain under this `cone_scaling`."""
+        """Tells for each cone whether this `cone_scaling` leaves its shape unchanged."""
         return np.full(len(self), mode == "cone")
 
     @abstractmethod
     def levelling(self, mode: str) -> list[Kernel]:
-        """In turn, they raise factors until the projection can take them. A zero has no say."""
+        """Returns kernels that in turn raise factors to suit the projection, ignoring zeros."""
 
     def has_shape(self, mode: str) -> Flags:
-        """Per cone, whether its projection needs a shape under this `cone_scaling`."""
+        """Tells for each cone whether its projection needs a shape under this `cone_scaling`."""
         return ~self.has_one_factor(mode)
 
     def shaping(self) -> Kernel:
-        """What turns levelled factors into the shapes."""
+        """Returns the kernel that turns levelled factors into the scaled cones' shapes."""
         raise NotImplementedError(f"no {self.kind.label} cone has a shape")
 
     @classmethod
     @abstractmethod
     def bundled_projection(cls, sizes: Integers, head_counts: Integers) -> Projection:
-        """For bundles of eight cones, in which one lane projects each."""
+        """Returns the projection for bundles of eight cones, with one SIMD lane for each cone."""
 
     @staticmethod
     def are_wide(sizes: Integers, have_company: Flags) -> Flags:
-        """Per cone, whether it is too large to bundle. Company is enough cones of the same size."""
+        """Flags cones too large to bundle. A cone has company if enough others have its size."""
         return np.zeros(len(sizes), bool)
 
     @classmethod
@@ -103,28 +103,28 @@ class Family(Segments, ABC):
 
     @property
     def work(self) -> int:
-        """What projecting these cones adds to half an iteration, in nonzeros."""
+        """The work that projecting these cones adds to half an iteration, in nonzeros."""
         return _SEARCH_WORK * int(self.sizes.sum())
 
     @property
     def scratch(self) -> int:
-        """The most doubles that projecting them needs."""
+        """The most doubles of scratch memory that projecting these cones needs."""
         return 0
 
     @property
     def starts_threads(self) -> bool:
-        """Whether a library would project them on threads of its own."""
+        """Whether LAPACK would start threads of its own to project these cones."""
         return False
 
     @property
     def repays_threads(self) -> bool:
-        """Whether it should."""
+        """Whether the cones are large enough for LAPACK's threads to pay."""
         return False
 
     @property
     def idles_threads(self) -> bool:
-        """Whether our own would only fight those, or wait for one of their number."""
+        """Whether our threads would only compete with LAPACK's, or wait for one large cone."""
         return False
 
     def require_projectable(self) -> None:
-        """Raises `ProblemError` if a cone is beyond what its kernel can number."""
+        """Raises `ProblemError` if a cone is too large for its kernel's indices."""

@@ -13,7 +13,7 @@ from pdcs.cones.family import Family
 class HeadsAndTail(Family):
     @cached_property
     def is_head(self) -> Flags:
-        """A guest's ghosts count as zeros in the tail."""
+        """Flags the heads. A rank's ghost copies of another's heads count as zeros in the tail."""
         return self.ranks < self.head_counts[self.owners] * (not self.sharing.is_guest)
 
     def per_cone(self, fold: np.ufunc, values: Any) -> Any:
@@ -21,13 +21,13 @@ class HeadsAndTail(Family):
 
     @cached_property
     def powers(self) -> Floats:
-        """a at the heads, and 0 in the tail."""
+        """Each member's exponent: a_i at a head, and 0 in the tail."""
         return self.is_head / self.head_counts[self.owners]
 
     @property
     @abstractmethod
     def width(self) -> Floats | float:
-        """Per cone, k."""
+        """Each cone's constant k in k prod head_i^a_i >= |tail|."""
 
     def holds_within(self, values: Floats, allowances: Floats) -> Flags:
         heads = np.where(self.is_head, values + allowances, 1.0)
@@ -43,7 +43,7 @@ class HeadsAndTail(Family):
         return zeros | (has_zero_head[self.owners] & ~self.is_head)
 
     def nearest_automorphism(self, logs: Floats, confidences: Floats) -> Floats:
-        """The tail's one factor is the mean of the heads', in the cone's own powers."""
+        """Fits the factors so that the tail's is the heads' geometric mean, weighted by a."""
         in_tail = np.where(self.is_head, 0.0, confidences)
         tail_confidences = np.maximum(self.per_cone(np.add, in_tail), np.finfo(float).tiny)
         tail_logs = self.per_cone(np.add, in_tail * logs) / tail_confidences

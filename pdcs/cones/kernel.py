@@ -17,7 +17,7 @@ class Kernel(NamedTuple):
 
 
 def raising(begins: Integers | None = None, ends: Integers | None = None) -> Kernel:
-    """Raises each cone's members of these ranks to the largest of them. None is the cone's own."""
+    """Returns a kernel that raises each cone's factors begins:ends (or all) to their largest."""
     bounds = {"from": begins, "to": ends}
     arguments = {name: ranks for name, ranks in bounds.items() if ranks is not None}
     return Kernel("RaiseMembers", arguments, stages=2)

@@ -36,11 +36,11 @@ class Power(HeadsAndTail):
         return 1.0
 
     def levelling(self, mode: str) -> list[Kernel]:
-        """The projection needs one factor for z."""
+        """Returns the kernel that gives all of z one factor, as the projection needs."""
         return [raising(begins=None if mode == "cone" else self.head_counts)]
 
     def has_shape(self, mode: str) -> Flags:
-        return np.ones(len(self), bool)  # it holds the exponents
+        return np.ones(len(self), bool)  # the shape holds the exponents
 
     def shaping(self) -> Kernel:
         is_dual = self.kind == Kind.DUAL_POWER

@@ -29,7 +29,7 @@ class Rotated(SecondOrder):
         return math.sqrt(2)
 
     def levelling(self, mode: str) -> list[Kernel]:
-        """Under `auto` a and b may lie far apart, at no cost to the projection."""
+        """Lets a and b keep separate factors under `auto`, which costs the projection nothing."""
         has_one_factor = self.has_one_factor(mode)
         is_balanced = has_one_factor & (self.sizes > 2)
         if mode != "auto" or not is_balanced.any():

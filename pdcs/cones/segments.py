@@ -19,17 +19,17 @@ class Segments:
 
     @cached_property
     def starts(self) -> Integers:
-        """Where each cone starts, then where the last ends."""
+        """The offset of each cone's first member, followed by the total length."""
         return starts_of(self.sizes)
 
     @cached_property
     def owners(self) -> Integers:
-        """Per member, its cone."""
+        """The number of the cone that each member belongs to."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
     @cached_property
     def ranks(self) -> Integers:
-        """Per member, its place in its cone."""
+        """Each member's position within its cone."""
         return ranks_within(self.sizes)
 
     @cached_property

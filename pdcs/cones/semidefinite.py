@@ -16,16 +16,16 @@ from pdcs.cones.kernel import Kernel, Projection, raising
 from pdcs.cones.kind import Kind
 from pdcs.errors import ProblemError
 
-_LARGEST_BUNDLED_SIDE = 12  # beyond it, LAPACK on one block beats Jacobi's method on eight
-_LARGEST_SERIAL_SIDE = 60  # beyond it, LAPACK starts threads
+_LARGEST_BUNDLED_ORDER = 12  # beyond it, LAPACK on one block beats Jacobi's method on eight
+_LARGEST_SERIAL_ORDER = 60  # beyond it, LAPACK starts threads
 _DOMINANT = 0.7  # a block with this share of the work leaves a second thread little to gain
-_LARGEST_MIDDLING_SIDE = 1000  # beyond it, each of its calls is long enough for them
-_LEAST_FACTORISED_SIDE = 100  # from it, Cholesky's test is worth a call for each block
-_LARGEST_SIDE = 32_000  # LAPACK counts its workspace in 32 bits
+_LARGEST_MIDDLING_ORDER = 1000  # beyond it, LAPACK's calls are long enough to repay threads
+_LEAST_FACTORISED_ORDER = 100  # from it, Cholesky's test is worth a call for each block
+_LARGEST_ORDER = 32_000  # LAPACK counts its workspace in 32 bits
 
 
-def triangle_size(side: Any) -> Any:
-    return side * (side + 1) // 2
+def triangle_size(order: Any) -> Any:
+    return order * (order + 1) // 2
 
 
 def triangle_side(size: Any) -> Any:
@@ -42,14 +42,14 @@ def triangle_row_and_column(places: Integers) -> tuple[Integers, Integers]:
     return rows, places - triangle_size(rows)
 
 
-def _depths(triangles: Floats, side: int, least: float, are_wanted: bool) -> Floats:
-    """How far below zero the eigenvalues of each matrix reach. Up to `least`, it may be 0."""
-    count = len(triangles) // triangle_size(side)
-    matrices, diagonal = np.zeros((count, side, side)), np.arange(side)
-    matrices[np.broadcast_to(np.tri(side, dtype=bool), matrices.shape)] = triangles / math.sqrt(2)
+def _depths(triangles: Floats, order: int, least: float, are_wanted: bool) -> Floats:
+    """Returns minus each matrix's least eigenvalue. A result up to `least` may be given as 0."""
+    count = len(triangles) // triangle_size(order)
+    matrices, diagonal = np.zeros((count, order, order)), np.arange(order)
+    matrices[np.broadcast_to(np.tri(order, dtype=bool), matrices.shape)] = triangles / math.sqrt(2)
     matrices[:, diagonal, diagonal] *= math.sqrt(2)
 
-    if side < _LEAST_FACTORISED_SIDE:
+    if order < _LEAST_FACTORISED_ORDER:
         return -np.linalg.eigvalsh(matrices)[:, 0]
 
     def depth(shifted: Floats) -> float:
@@ -64,7 +64,7 @@ def _depths(triangles: Floats, side: int, least: float, are_wanted: bool) -> Flo
 
 
 class _Entries(NamedTuple):
-    """Each member's row and column. The rows of all blocks are numbered through."""
+    """Each member's row and column, with rows numbered consecutively across all blocks."""
 
     rows: Integers
     columns: Integers
@@ -81,8 +81,9 @@ class Semidefinite(Family):
 
     @cached_property
     def sides(self) -> Integers:
-        sides: Integers = triangle_side(self.sizes)
-        return sides
+        """The order of each block."""
+        orders: Integers = triangle_side(self.sizes)
+        return orders
 
     @cached_property
     def _entries(self) -> _Entries:
@@ -107,7 +108,7 @@ class Semidefinite(Family):
         return self._errors(values, sizes, least, are_wanted=True)
 
     def _errors(self, values: Floats, sizes: Floats, least: float, are_wanted: bool) -> Floats:
-        """Only the diagonal moves, so the error is an eigenvalue of the matrix over its sizes.
+        """Returns each block's backward error: an eigenvalue, since only the diagonal may move.
 
         A diagonal entry without a size cannot move, and its row must vanish instead. An error over
         `least` may be infinite, unless such errors are wanted.
@@ -122,9 +123,9 @@ class Semidefinite(Family):
 
         is_finite = self.per_cone(np.logical_and, np.isfinite(shares))
         errors[~is_finite] = np.inf
-        for side in np.unique(self.sides[is_finite]):
-            chosen = is_finite & (self.sides == side)
-            depths = _depths(shares[chosen[self.owners]], side, least, are_wanted)
+        for order in np.unique(self.sides[is_finite]):
+            chosen = is_finite & (self.sides == order)
+            depths = _depths(shares[chosen[self.owners]], order, least, are_wanted)
             errors[chosen] = np.maximum(errors[chosen], depths)
         return np.where(errors <= least, 0.0, errors)
 
@@ -133,7 +134,7 @@ class Semidefinite(Family):
         return zeros | is_zero_row[self._entries.rows] | is_zero_row[self._entries.columns]
 
     def nearest_automorphism(self, logs: Floats, confidences: Floats) -> Floats:
-        """One damped Jacobi step toward it, which is exact if only the diagonal has a say."""
+        """Takes one damped Jacobi step of the fit, which is exact if only the diagonal counts."""
         halves = self._per_row(np.add, confidences * logs) / self._per_row(np.add, 2 * confidences)
         return halves[self._entries.rows] + halves[self._entries.columns]
 
@@ -147,22 +148,22 @@ class Semidefinite(Family):
 
     @classmethod
     def bundled_projection(cls, sizes: Integers, head_counts: Integers) -> Projection:
-        sides = triangle_side(sizes)
-        kernel = Kernel("ProjectSemidefinite", {"sides": sides}, scratch=2 * sides**2)
-        return Projection(kernel, 100 * sides**3)
+        orders = triangle_side(sizes)
+        kernel = Kernel("ProjectSemidefinite", {"sides": orders}, scratch=2 * orders**2)
+        return Projection(kernel, 100 * orders**3)
 
     @staticmethod
     def are_wide(sizes: Integers, have_company: Flags) -> Flags:
-        is_large: Flags = sizes > triangle_size(_LARGEST_BUNDLED_SIDE)
+        is_large: Flags = sizes > triangle_size(_LARGEST_BUNDLED_ORDER)
         return is_large
 
     @classmethod
     def wide_projection(cls, sizes: Integers) -> Projection:
-        sides = triangle_side(sizes)
-        scratch = 10 * sides**2 // 3 + 65 * sides  # as kernels/cpu/large_semidefinite.h uses them
-        kept = 8 * sides**2 // 5 + sides + 8
-        kernel = Kernel("ProjectLargeSemidefinite", {"sides": sides}, scratch, kept=kept)
-        return Projection(kernel, sides**3, calls_library=True)
+        orders = triangle_side(sizes)
+        scratch = 10 * orders**2 // 3 + 65 * orders  # as kernels/cpu/large_semidefinite.h uses them
+        kept = 8 * orders**2 // 5 + orders + 8
+        kernel = Kernel("ProjectLargeSemidefinite", {"sides": orders}, scratch, kept=kept)
+        return Projection(kernel, orders**3, calls_library=True)
 
     @property
     def work(self) -> int:
@@ -174,11 +175,11 @@ class Semidefinite(Family):
 
     @property
     def starts_threads(self) -> bool:
-        return bool(self.sides.max() > _LARGEST_SERIAL_SIDE)
+        return bool(self.sides.max() > _LARGEST_SERIAL_ORDER)
 
     @property
     def repays_threads(self) -> bool:
-        return bool(self.sides.max() > _LARGEST_MIDDLING_SIDE)
+        return bool(self.sides.max() > _LARGEST_MIDDLING_ORDER)
 
     @property
     def idles_threads(self) -> bool:
@@ -187,7 +188,7 @@ class Semidefinite(Family):
         return self.repays_threads or bool(self.starts_threads and is_one_task)
 
     def require_projectable(self) -> None:
-        if (side := self.sides.max()) > _LARGEST_SIDE:
+        if (order := self.sides.max()) > _LARGEST_ORDER:
             raise ProblemError(
-                f"a semidefinite block of side {side} is over the limit of {_LARGEST_SIDE}"
+                f"a semidefinite block of side {order} is over the limit of {_LARGEST_ORDER}"
             )

@@ -59,7 +59,7 @@ class ConeTable(Segments):
 
     @cached_property
     def groups(self) -> list[ConeGroup]:
-        """The spanning cones come first, so that every rank gets to them."""
+        """The cones by kind. Those that span ranks come first, so every rank gets to them."""
         kinds = self.kinds[: len(self) - len(self.sharing.spans)]
         spanning = (np.array([cone]) for cone in range(len(kinds), len(self)))
         groups = [self._group(cone, self.sharing) for cone in spanning]
@@ -74,7 +74,7 @@ class ConeTable(Segments):
         return ConeGroup(family, cones, own.members)
 
     def by_family(self, of_cones: Callable[[Family], Any], dtype: type) -> Any:
-        """Per cone, what its family says of it."""
+        """Calls `of_cones` on each family, and returns the values in the table's order."""
         values: Any = np.zeros(len(self), dtype)
         for group in self.groups:
             values[group.cones] = of_cones(group.family)
@@ -82,7 +82,7 @@ class ConeTable(Segments):
 
     @cached_property
     def head_counts(self) -> Integers:
-        """Per cone, the coordinates ahead of the part whose norm is bounded."""
+        """The number of each cone's heads: the members that bound its tail's norm."""
         counts: Integers = self.by_family(lambda family: family.head_counts, np.int64)
         return counts
 
@@ -96,7 +96,7 @@ class ConeTable(Segments):
         return covered
 
     def leaders(self, length: int) -> Integers:
-        """Per coordinate, the first member of its cone, or itself."""
+        """Returns for each coordinate the first member of its cone, or itself if in no cone."""
         leaders = np.arange(length, dtype=np.int32)
         leaders[self.members] = self.members[self.starts[:-1]][self.owners]
         return leaders
@@ -114,12 +114,12 @@ class ConeTable(Segments):
 
     @cached_property
     def _dual(self) -> "ConeTable | None":
-        """None if the cones are their own duals, so that both share what is cached."""
+        """The dual cones, or None if all are self-dual, so that both share one cache."""
         kinds = _DUAL_KINDS[self.kinds]
         return None if np.array_equal(kinds, self.kinds) else replace(self, kinds=kinds)
 
     def validate(self, length: int, name: str) -> None:
-        """Checks everything but that members are distinct."""
+        """Raises `ProblemError` if the table is malformed. Repeated members are not detected."""
         is_known = (self.kinds >= 0) & (self.kinds < len(Kind))
         if len(self.kinds) != len(self.sizes) or not is_known.all():
             raise ProblemError(
