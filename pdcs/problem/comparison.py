@@ -12,7 +12,7 @@ _SAMPLE = 10_000  # entries of an array, which are plenty for its order of magni
 
 
 def has_same_structure(old: StandardForm, new: StandardForm) -> bool:
-    """The same cones, and the same patterns of G and Q."""
+    """Returns whether two problems have the same cones, and the same patterns of G and Q."""
     pattern, cones = ("shape", "indptr", "indices"), ("kinds", "sizes", "members", "weights")
     return (
         _are_equal(old.G, new.G, pattern)
@@ -23,7 +23,7 @@ def has_same_structure(old: StandardForm, new: StandardForm) -> bool:
 
 
 def has_same_values(old: Sparse | None, new: Sparse | None) -> bool:
-    """Of two matrices with one pattern."""
+    """Returns whether two matrices with the same pattern also have the same entries."""
     return _are_equal(old, new, ("data",))
 
 
@@ -34,7 +34,7 @@ def _are_equal(old: Any, new: Any, arrays: tuple[str, ...]) -> bool:
 
 
 def magnitudes(form: StandardForm, unlike: StandardForm | None = None) -> dict[str, float]:
-    """The typical size of each kind of data that is not all zero, and is not that of `unlike`."""
+    """Returns the typical size of each kind of data, unless it is zero or shared with `unlike`."""
     others = _kinds_of_data(unlike) if unlike else {}
     found = {}
     for kind, arrays in _kinds_of_data(form).items():

@@ -18,14 +18,14 @@ from pdcs.problem.fill import Pattern, count_fill
 from pdcs.problem.repairs import Block, Repair
 
 _NEGLIGIBLE = 1e-9  # negative curvature, against a unit diagonal, that no tolerance can feel
-_LARGEST_DENSE_SIDE = 3000  # its factors take about a second
+_LARGEST_DENSE_ORDER = 3000  # its factors take about a second
 _MOST_SPARSE_FLOPS = 5e9  # a few seconds; beyond them, only Lanczos steps test a block
 _ANALYSIS_STEPS = 50  # for each entry; a pattern that needs more has too much fill
-_HALVINGS = 8  # of a shift of the diagonal, to find how little will do
-_LARGEST_FILLED_SIDE = 500  # a repair may make a sparse block dense up to this side
-_BATCH_SIDE = 64  # small blocks are factored together, as a call costs more than their arithmetic
+_HALVINGS = 8  # of the diagonal's shift, in search of the smallest that suffices
+_LARGEST_FILLED_ORDER = 500  # a repair may make a sparse block dense up to this order
+_BATCH_ORDER = 64  # small blocks are factored together, as a call costs more than their arithmetic
 _LANCZOS_STEPS = 400  # resolve about 1e-5 of the spectrum's width
-_FEWEST_SIZES, _MOST_SIZES = 10, 1000  # so many share no grid by chance; more add nothing
+_FEWEST_SIZES, _MOST_SIZES = 10, 1000  # fewer could fit a grid by chance; more add nothing
 _NOISE = 5e-15  # relative: what printing 15 digits does to a number
 
 
@@ -37,7 +37,7 @@ def symmetric_part(matrix: Sparse) -> Sparse:
 
 
 def require_convex(matrix: Sparse, name: str) -> tuple[Sparse, list[Repair]]:
-    """The matrix's symmetric part, made semidefinite if it nearly is, and that repair if any."""
+    """Returns the symmetric part, made semidefinite if it nearly is, and the repair if any."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ProblemError(f"Q must be square, not of shape {matrix.shape}")
     if np.count_nonzero(matrix.diagonal() > 0) == matrix.nnz:  # the commonest Q, and often tiny
@@ -68,7 +68,7 @@ def require_convex(matrix: Sparse, name: str) -> tuple[Sparse, list[Repair]]:
 
 
 def _indefinite_blocks(matrix: Sparse) -> Iterator[tuple[Integers, Sparse]]:
-    """The sets of coupled variables on which the form is not convex, each with its block."""
+    """Yields each set of coupled variables on which the form is not convex, with its block."""
     row_sums = term_sizes(matrix, np.ones(matrix.shape[1]))
     undecided = row_sums > 2 * matrix.diagonal() * (1 + 1e-12)  # elsewhere the diagonal dominates
     if not undecided.any():
@@ -81,7 +81,7 @@ def _indefinite_blocks(matrix: Sparse) -> Iterator[tuple[Integers, Sparse]]:
     blocks = matrix[order][:, order]
 
     edges = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
-    batch_edges = np.unique(edges // _BATCH_SIDE, return_index=True)[1]
+    batch_edges = np.unique(edges // _BATCH_ORDER, return_index=True)[1]
     for first, last in pairwise(np.union1d(batch_edges, [len(edges) - 1])):
         batch = slice(edges[first], edges[last])
         if _is_semidefinite(blocks[batch, batch]):
@@ -99,7 +99,7 @@ def _is_semidefinite(block: Sparse, slack: Floats | None = None) -> bool:
         return False
 
     shifted = _scaled(block + sp.diags_array(slack), (block.diagonal() + slack) ** -0.5)
-    if len(slack) > _LARGEST_DENSE_SIDE:
+    if len(slack) > _LARGEST_DENSE_ORDER:
         return (
             _has_positive_pivots(shifted)
             if _has_little_fill(shifted)
@@ -119,7 +119,7 @@ def _has_little_fill(block: Sparse) -> bool:
 
 
 def _has_positive_pivots(block: Sparse) -> bool:
-    """A sparse Cholesky test, by an LU factorisation that keeps to the diagonal."""
+    """Tests a sparse block for definiteness, by an LU factorisation with diagonal pivots."""
     from scipy.sparse.linalg import splu
 
     try:
@@ -134,17 +134,17 @@ def _scaled(block: Sparse, scale: Floats) -> Sparse:
 
 
 def _correction(block: Sparse) -> Sparse | None:
-    """What to add, in COO, to reflect the negative curvature. None if rounding cannot explain it.
+    """Returns a COO term that reflects the negative curvature, or None if it is beyond rounding.
 
     Only flattening it would leave lines along which the rounding of the costs falls for ever.
     """
-    allowance, side = _rounding_allowance(block), block.shape[0]
+    allowance, order = _rounding_allowance(block), block.shape[0]
     is_variance_negative = block.diagonal().min() < -_NOISE * abs(block.data).max()
     if is_variance_negative or not _is_semidefinite(block, allowance):
         return None
 
-    is_dense = side <= _LARGEST_DENSE_SIDE and 4 * block.nnz >= side**2
-    if side > _LARGEST_FILLED_SIDE and not is_dense:
+    is_dense = order <= _LARGEST_DENSE_ORDER and 4 * block.nnz >= order**2
+    if order > _LARGEST_FILLED_ORDER and not is_dense:
         for _ in range(_HALVINGS):
             if not _is_semidefinite(block, allowance / 2):
                 break
@@ -157,7 +157,7 @@ def _correction(block: Sparse) -> Sparse | None:
 
 
 def _rounding_allowance(block: Sparse) -> Floats:
-    """For each variable, the most curvature that rounding the entries can have taken from it."""
+    """Returns for each variable the most curvature that rounding the entries can have removed."""
     sizes, diagonal = _written_sizes(block), block.diagonal()
     relative_error = max(float(np.finfo(np.float32).eps), _digits_error(sizes))
     errors = np.where(diagonal > 0, relative_error * diagonal, _NOISE * abs(block.data).max())
@@ -165,13 +165,13 @@ def _rounding_allowance(block: Sparse) -> Floats:
     # The k errors of a row add up to at most k times one. Independent ones reach 1.2 sqrt(k), and
     # those of a Toeplitz matrix, which repeat from row to row, about 4 sqrt(k).
     counts = row_lengths(block) + (diagonal == 0)
-    reach = np.minimum(0.99 * counts, 5 * np.sqrt(counts))
-    allowance: Floats = reach * np.maximum(errors, _rounding_step(sizes, abs(block.data).max()) / 2)
+    scale = np.minimum(0.99 * counts, 5 * np.sqrt(counts))
+    allowance: Floats = scale * np.maximum(errors, _rounding_step(sizes, abs(block.data).max()) / 2)
     return allowance
 
 
 def _written_sizes(block: Sparse) -> Floats:
-    """A sample of the entries' distinct sizes, in rising order, as their digits were written."""
+    """Returns a sorted sample of the entries' distinct magnitudes, as their digits were written."""
     # A model may add anything to the diagonal, so that counts only if there is little else.
     sizes = np.unique(abs(sp.triu(block, 1).data))
     sizes = sizes if len(sizes) >= _FEWEST_SIZES else np.unique(abs(block.data))
@@ -182,7 +182,7 @@ def _written_sizes(block: Sparse) -> Floats:
 
 
 def _digits_error(sizes: Floats) -> float:
-    """The relative error of entries that were cut to five, six or seven significant digits.
+    """Returns the relative error of entries that were cut to 5, 6 or 7 significant digits.
 
     They may have been doubled or halved since, as conventions for x'Qx differ.
     """
@@ -195,7 +195,7 @@ def _digits_error(sizes: Floats) -> float:
 
 
 def _rounding_step(sizes: Floats, largest: float) -> float:
-    """The step of the grid to which the entries were rounded, or 0 if there is no sign of one.
+    """Returns the step of the grid to which the entries were rounded, or 0 if none shows.
 
     It need not be a power of ten, as a model multiplies a covariance by its aversion to risk.
     """
@@ -222,8 +222,8 @@ def _is_whole(values: Floats) -> Flags:
 
 
 def _lowest_eigenvalue(block: Sparse) -> float:
-    """For a large block, an upper bound by Lanczos steps, so very slight non-convexity can pass."""
-    if block.shape[0] <= _LARGEST_DENSE_SIDE:
+    """Returns the least eigenvalue, or if large a Lanczos bound that may miss slight negativity."""
+    if block.shape[0] <= _LARGEST_DENSE_ORDER:
         return float(np.linalg.eigvalsh(block.toarray())[0])
 
     vector: Floats = np.random.default_rng(0).standard_normal(block.shape[0])

@@ -13,14 +13,14 @@ _ROUNDS = 3  # of bound propagation: enough to pass from a budget to its parts, 
 
 
 class _Inequalities(NamedTuple):
-    """matrix @ x <= sides"""
+    """The linear system matrix @ x <= sides."""
 
     matrix: sp.coo_array
     sides: Floats
 
 
 class Extent:
-    """Each variable has an interval, and may have a share in the budget that some row sets."""
+    """Bounds on feasible points: an interval per variable, and the budgets that rows set."""
 
     def __init__(self, form: StandardForm) -> None:
         self._rows = _inequalities(form)
@@ -34,30 +34,30 @@ class Extent:
 
     @property
     def radii(self) -> Floats:
-        """The largest |x_j|."""
+        """An upper bound on each |x_j|."""
         return np.maximum(abs(self._lower), abs(self._upper))
 
     def largest_norm(self, columns: Integers, weights: Floats) -> float:
-        """The largest sum of weights_j |x_j| over these columns."""
+        """Returns an upper bound on the sum of weights_j |x_j| over these columns."""
         offsets = float(weights @ self._offsets[columns])
         through_proxies = offsets + self._by_budgets(self._proxies[columns], weights)
         return min(through_proxies, self._by_budgets(columns, weights))
 
     def _by_budgets(self, columns: Integers, weights: Floats) -> float:
-        """A row's room goes to one variable at most. Each takes the row with least room a head."""
+        """Bounds that sum as if one variable took all the slack of each variable's tightest row."""
         matrix = self._rows.matrix
         weights = np.bincount(columns, weights, matrix.shape[1]).astype(float)
         ends, room = self._ends_and_room()
-        reach = room[matrix.row] / abs(matrix.data)
+        leeway = room[matrix.row] / abs(matrix.data)
 
-        entries = np.flatnonzero((weights[matrix.col] > 0) & np.isfinite(reach))
+        entries = np.flatnonzero((weights[matrix.col] > 0) & np.isfinite(leeway))
         heads = np.bincount(matrix.row[entries], minlength=len(room))[matrix.row[entries]]
-        shares = abs(ends[entries]) + reach[entries] / heads
+        shares = abs(ends[entries]) + leeway[entries] / heads
         entries = entries[np.argsort(shares, kind="stable")]
         entries = entries[np.unique(matrix.col[entries], return_index=True)[1]]
 
         budgeted, gains = matrix.col[entries], np.zeros(len(room))
-        np.maximum.at(gains, matrix.row[entries], weights[budgeted] * reach[entries])
+        np.maximum.at(gains, matrix.row[entries], weights[budgeted] * leeway[entries])
         used, starts = np.flatnonzero(weights), self.radii
         starts[budgeted] = abs(ends[entries])
         return float(
@@ -65,7 +65,7 @@ class Extent:
         )
 
     def _ends_and_room(self) -> tuple[Floats, Floats]:
-        """Per entry, the bound that makes its term least. Per row, what those leave of its side."""
+        """Returns the bound that minimises each entry's term, and each row's slack at those."""
         matrix, sides = self._rows
         ends = np.where(matrix.data > 0, self._lower[matrix.col], self._upper[matrix.col])
         return ends, np.maximum(sides - np.bincount(matrix.row, matrix.data * ends, len(sides)), 0)
@@ -87,7 +87,7 @@ class Extent:
         np.maximum.at(self._lower, matrix.col[floors], limits[floors])
 
     def _find_absolute_values(self) -> None:
-        """The rows w - t <= a and -w - t <= b, as modelling tools write |w| <= t."""
+        """Finds the rows w - t <= a and -w - t <= b, as modelling tools write |w| <= t."""
         matrix, sides = self._rows.matrix.tocsr(), self._rows.sides
         found: dict[tuple[int, int], dict[bool, float]] = {}
         for row in np.flatnonzero(row_lengths(matrix) == 2):
@@ -104,7 +104,7 @@ class Extent:
 
 
 def _inequalities(form: StandardForm) -> _Inequalities:
-    """The linear rows' sides, and for a second-order cone |each of its tail| <= its head."""
+    """Returns the linear rows as inequalities, and |u_i| <= t for each second-order cone."""
     rows, cones = form.rows, form.rows.cones
     cones = cones.subset(cones.is_kind(Kind.SECOND_ORDER))
     linear, heads = np.flatnonzero(rows.is_linear), cones.leaders(len(rows))[cones.members]

@@ -25,14 +25,14 @@ class Fill(NamedTuple):
 
 def count_fill(
     patterns: list[Pattern],
-    side: int,
+    order: int,
     cliques: int,
     most_steps: float,
     poll: Callable[[], None] | None = None,
 ) -> Fill:
-    """Each of the last `cliques` rows stands for a dense block over its columns."""
+    """Counts the factor's entries and flops. The last `cliques` rows stand for dense blocks."""
     blocks = [
         (np.asarray(starts, np.int32), np.asarray(columns, np.int32), first_row, 0)
         for starts, columns, first_row in patterns
     ]
-    return Fill(*_native.count_fill(blocks, side, cliques, float(most_steps), poll))
+    return Fill(*_native.count_fill(blocks, order, cliques, float(most_steps), poll))

@@ -14,12 +14,12 @@ def first_where(flags: Flags) -> int | None:
 
 
 def _on_host(value: Any) -> Any:
-    """CuPy's arrays and sparse matrices come to the host, where presolve and the verdict run."""
+    """Copies a CuPy array or sparse matrix to the host, where presolve and the judge run."""
     return value.get() if type(value).__module__.startswith("cupy") else value
 
 
 def _real_array(value: Any, name: str) -> Floats:
-    """Always a copy."""
+    """Returns a copy of the value as doubles, or raises `ProblemError`."""
     value = _on_host(value)
     try:
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
@@ -31,7 +31,7 @@ def _real_array(value: Any, name: str) -> Floats:
 
 
 def _flattened(array: Floats, name: str, lengths: tuple[int, ...]) -> Floats:
-    if array.ndim > 1 and sum(side != 1 for side in array.shape) > 1:
+    if array.ndim > 1 and sum(length != 1 for length in array.shape) > 1:
         raise ProblemError(f"{name} must be a vector, not of shape {array.shape}")
     if lengths and array.size not in lengths:
         raise ProblemError(f"{name} has {array.size} entries, where {lengths[0]} are needed")
@@ -39,7 +39,7 @@ def _flattened(array: Floats, name: str, lengths: tuple[int, ...]) -> Floats:
 
 
 def as_vector(value: Any, name: str, *lengths: int) -> Floats:
-    """Finite numbers, as many as one of the `lengths` if there are any."""
+    """Returns a vector of finite numbers, whose length must be among `lengths` if any are given."""
     vector = _flattened(_real_array(value, name), name, lengths)
     if (index := first_where(~np.isfinite(vector))) is not None:
         raise ProblemError(f"{name}[{index}] is {vector[index]}, and must be finite")
@@ -47,7 +47,7 @@ def as_vector(value: Any, name: str, *lengths: int) -> Floats:
 
 
 def as_sides(value: Any, name: str, absent: float, *lengths: int) -> Floats:
-    """Bounds or sides, one number or one each. `absent` is the infinity that means no limit."""
+    """Returns bounds or sides from a scalar or a vector. `absent` is the infinity for no limit."""
     array = _real_array(absent if value is None else value, name)
     sides = np.full(lengths[0], array) if array.ndim == 0 else _flattened(array, name, lengths)
     if (index := first_where(np.isnan(sides) | (sides == -absent))) is not None:
@@ -56,7 +56,7 @@ def as_sides(value: Any, name: str, absent: float, *lengths: int) -> Floats:
 
 
 def as_matrix(value: Any, name: str, columns: int) -> Sparse:
-    """Sorted CSR of doubles with no repeats or zeros. If it is that already, it is not copied."""
+    """Returns sorted CSR of doubles with no repeats or zeros, copying only if it must."""
     value = _on_host(value)
     if not sp.issparse(value):
         value = _real_array(value, name)

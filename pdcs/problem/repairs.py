@@ -37,8 +37,8 @@ class Repair:
     warning: str
     blocks: list[Block]
     matrix: Sparse  # the repaired form
-    columns: Integers  # those of the problem that it is over
-    side: float | None = None  # of a row
+    columns: Integers  # the problem's variables that the form is over
+    side: float | None = None  # the row's side; None for the objective
     largest_change: float = np.inf
 
     def of_row(self, columns: Integers, side: float) -> "Repair":
@@ -47,7 +47,7 @@ class Repair:
 
 
 def bounded_on(form: StandardForm, repairs: Sequence[Repair]) -> list[Repair]:
-    """The repairs, each with the largest change that it makes on this feasible set."""
+    """Returns the repairs, each with the largest change that it makes on this feasible set."""
     if not repairs:
         return []
     extent = Extent(form)
@@ -96,7 +96,7 @@ def require_harmless(
 
 
 def _with_row(form: StandardForm, entries: Floats, most: float) -> StandardForm:
-    """A better point than the answer cannot pay more in reduced costs than the repair may gain."""
+    """Adds the row entries'x <= most, which caps the reduced costs that a better point can pay."""
     row = Domain(np.array([-np.inf]), np.array([most]))
     matrix = stack_rows([form.G, sp.csr_array(entries[None])])
     return replace(form, G=matrix, rows=form.rows.followed_by(row))

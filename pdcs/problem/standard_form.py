@@ -40,7 +40,7 @@ class Domain:
 
     @property
     def is_free(self) -> Flags:
-        """With no finite side. A cone's variables are among these."""
+        """Flags the coordinates with no finite side, which include a cone's variables."""
         return np.asarray((self.lower == -np.inf) & (self.upper == np.inf))
 
     @property
@@ -49,18 +49,18 @@ class Domain:
 
     @property
     def side_sizes(self) -> Floats:
-        """The larger finite side's magnitude, or 0."""
+        """The magnitude of each coordinate's larger finite side, or 0 if it has none."""
         return np.maximum(abs(finite_or_zero(self.lower)), abs(finite_or_zero(self.upper)))
 
     @property
     def multiplier_signs(self) -> tuple[Floats, Floats]:
-        """The interval of each coordinate's multiplier; all of the line for a cone's row."""
+        """The lower and upper limit of each multiplier. Both are infinite for a cone's row."""
         least, most = np.zeros(len(self)), np.zeros(len(self))  # untouched zeros take no memory
         least[self.upper < np.inf], most[self.lower > -np.inf] = -np.inf, np.inf
         return least, most
 
     def within(self, limits: Floats | float) -> "Domain":
-        """Without the linear sides that lie beyond the limits and leave room for 0."""
+        """Returns the domain without the linear sides that lie beyond the limits and admit 0."""
         far_below = (self.lower < -limits) & (self.lower > -np.inf)
         far_above = (self.upper > limits) & (self.upper < np.inf)
         far_below[self.cones.members] = far_above[self.cones.members] = False
@@ -70,7 +70,7 @@ class Domain:
         return Domain(lower, np.where(far_above, np.inf, self.upper), self.cones)
 
     def subset(self, kept: Flags) -> "Domain":
-        """Without some linear coordinates."""
+        """Returns the domain of the `kept` coordinates, which must include every cone's."""
         cones = self.cones
         if len(cones):
             cones = cones.over(kept.cumsum()[cones.members] - 1)
@@ -98,7 +98,7 @@ class StandardForm:
 
     @property
     def cone_families(self) -> list[Family]:
-        return [group.family for side in (self.rows, self.columns) for group in side.cones.groups]
+        return [group.family for each in (self.rows, self.columns) for group in each.cones.groups]
 
     @property
     def shape(self) -> tuple[int, int]:

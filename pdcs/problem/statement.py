@@ -20,12 +20,12 @@ from pdcs.problem.standard_form import Domain, StandardForm
 
 
 class _Places(NamedTuple):
-    """What the arguments of a `Problem` speak of."""
+    """The rows and variables to which the arguments of a `Problem` apply."""
 
     is_nonnegative: Flags  # per row: whether h is only its lower side
     is_boxed: Flags  # per variable: whether `lower` and `upper` hold for it
     own_rows: int  # a file's model has these, and its translation may add more
-    restated_rows: Sequence[int] = ()  # of the model's: left free, as other rows say what they do
+    restated_rows: Sequence[int] = ()  # the model's rows that are left free, as others replace them
 
 
 class Problem:
@@ -79,7 +79,7 @@ class Problem:
         file_warnings: Sequence[str],
         repairs: Sequence[Repair],
     ) -> Self:
-        """For pdcs_formats, whose `form` is checked and convex, with its objective as written."""
+        """Wraps a form from pdcs_formats, which is checked, convex and in the file's own sense."""
         problem = cls.__new__(cls)
         problem._sign = -1.0 if maximize else 1.0
         if maximize:
@@ -101,11 +101,11 @@ class Problem:
 
     @property
     def _warnings(self) -> list[str]:
-        """What every result has to say about the data."""
+        """The warnings about the data, which every result repeats."""
         return [*self._file_warnings, *warnings_of(self._repairs)]
 
     def _require_harmless_repairs(self, x: Floats, reduced_costs: Floats) -> None:
-        """The reduced costs are those of minimisation."""
+        """Raises if a repair may have moved x. The reduced costs are signed for minimisation."""
         if self._repaired:
             require_harmless(
                 self._repairs, self._repaired, np.asarray(x), np.asarray(reduced_costs)
@@ -122,7 +122,7 @@ class Problem:
         return problem
 
     def _replace(self, **arguments: Any) -> None:
-        """An argument that is None changes nothing, and what is unchanged is the same object."""
+        """Replaces the data that are not None. What is unchanged stays the same object."""
         form, sign, get = self._form, self._sign, arguments.get
         cost, matrix, constant, quadratic = form.c, form.G, form.constant, form.Q
         repairs = self._repairs
@@ -212,7 +212,7 @@ def _with_bounds(columns: Domain, lower: Any, upper: Any, places: _Places) -> Do
 
 
 def _rows_in(cones: Sequence[Cone] | None, count: int) -> tuple[Domain, Flags]:
-    """With h = 0, and which of them are nonnegative."""
+    """Returns the rows' domain with h = 0, and flags for the nonnegative rows."""
     cones = [Cone("nonnegative", count)] if cones is None else cones
     if (covered := _total_size(cones, "row_cones")) != count:
         raise ProblemError(f"row_cones cover {covered} rows, but G has {count}")
@@ -222,7 +222,7 @@ def _rows_in(cones: Sequence[Cone] | None, count: int) -> tuple[Domain, Flags]:
 
 
 def _variables_in(cones: Sequence[Cone], count: int) -> tuple[Domain, Flags]:
-    """With no bounds on those before the cones, and which those are."""
+    """Returns the variables' domain, and flags for those before the cones, as yet unbounded."""
     boxed = count - _total_size(cones, "variable_cones")
     if boxed < 0:
         raise ProblemError(f"variable_cones cover {count - boxed} variables, but c has {count}")
@@ -241,7 +241,7 @@ def _total_size(cones: Sequence[Cone], name: str) -> int:
 def _expand(
     cones: Sequence[Cone], start: int, length: int, name: str
 ) -> tuple[ConeTable, Flags, Flags]:
-    """The nonlinear cones, and which coordinates are zero and which nonnegative."""
+    """Returns the table of nonlinear cones, and flags for the zero and nonnegative coordinates."""
     linear = {label: np.zeros(length, bool) for label in LINEAR_LABELS}
     is_member, weights = np.zeros(length, bool), np.zeros(length)
     kinds, sizes = list[Kind](), list[int]()

@@ -21,7 +21,7 @@ from pdcs.problem.standard_form import NOISE, Domain, StandardForm
 from pdcs.remote import by_blocks
 
 _LOOSE_GAP = math.log(1e4)  # sides this far above all the smaller ones stand for "no limit"
-_FAINT = math.log(1e6)  # and those this far below the largest demand for 0, as a bell curve's tails
+_FAINT = math.log(1e6)  # sides this far below the largest demand count as 0, like a bell's tails
 _FAINT_ENTRY = 1e7  # as does an entry this far below the largest of its row and of its column
 _OUTLIER = math.log(1e4)  # a side or cost further from its level pulls no harder, as in Huber's fit
 _NO_SAY = 1e-6  # the confidence of a coordinate without data, which then follows its cone
@@ -51,7 +51,7 @@ class Units:
 
     @property
     def rows(self) -> Floats:
-        """The size of a row's terms."""
+        """The natural size of each row's terms."""
         return self.objective / self.y
 
     @property
@@ -68,7 +68,7 @@ _FITTED = WeakKeyDictionary[StandardForm, dict[bool, Units]]()
 def natural_units(
     form: StandardForm, poll: Callable[[], None] = lambda: None, may_be_rough: bool = False
 ) -> Units:
-    """`poll` is called between two passes, and may raise.
+    """Fits the natural units, or returns a cached fit. `poll` runs between passes, and may raise.
 
     A first scale may be rough, which saves passes over a large matrix. A verdict's floors may not.
     """
@@ -83,7 +83,7 @@ def natural_units(
 
 
 def _sum_logs(form: StandardForm, cuts: Floats) -> tuple[Floats, Floats]:
-    """For each row and column, its entries and the sum of their logs. With cuts, its faint ones.
+    """Returns each row's and column's count of entries and sum of logs; with cuts, of faint ones.
 
     `cuts` has a size for each row, then each column. An entry under both is faint.
     """
@@ -94,7 +94,7 @@ def _sum_logs(form: StandardForm, cuts: Floats) -> tuple[Floats, Floats]:
 
 
 def _wide_among(rows: Integers, form: StandardForm, column_logs: Floats) -> Integers:
-    """The rows whose scaled entries lie so far apart that some may be faint."""
+    """Returns those of the rows whose scaled entries lie so far apart that some may be faint."""
     G, extremes = form.G, np.empty((len(rows), 2))
     _native.extreme_logs(G.indptr, G.indices, G.data, rows, column_logs, extremes)
     most, minus_least = form.rows.sharing.copies.combined(extremes, "largest").T
@@ -102,7 +102,7 @@ def _wide_among(rows: Integers, form: StandardForm, column_logs: Floats) -> Inte
 
 
 def _cuts_of(form: StandardForm, wide_rows: Integers) -> Floats:
-    """As `_sum_logs` takes them. The other rows have no faint entries."""
+    """Returns the `cuts` for `_sum_logs`. Only the wide rows can have faint entries."""
     row_sizes, column_sizes = extreme_magnitudes(form.G, "largest")
     column_sizes = form.columns.sharing.copies.combined(column_sizes, "largest")
     cuts = np.append(np.zeros(len(form.rows)), column_sizes)
@@ -112,7 +112,7 @@ def _cuts_of(form: StandardForm, wide_rows: Integers) -> Floats:
 
 
 def _sum_over_pattern(form: StandardForm, cuts: Floats, vector: Floats, transposed: bool) -> Floats:
-    """Over the entries that are not faint."""
+    """Multiplies the vector by G's pattern, or its transpose, leaving out the faint entries."""
     G, sums = form.G, np.zeros(form.G.shape[transposed])
     if vector.any():
         _native.sum_over_pattern(G.indptr, G.indices, G.data, cuts, vector, transposed, sums)
@@ -130,7 +130,7 @@ class _Factors:
         self.sharing = cones.sharing
 
     def refit(self, of_others: Floats, *data: tuple["_Data", float]) -> float:
-        """From the other factors' sum over each one's entries, and from data with their levels.
+        """Updates the factors from the other axis's sum over each one's entries, and from data.
 
         Returns the largest change.
         """
@@ -185,7 +185,7 @@ class _Fit:
     """Gauss-Seidel passes over the rows' factors, the columns', and the two levels."""
 
     def __init__(self, form: StandardForm, poll: Callable[[], None], passes: int) -> None:
-        """Each stage takes at most so many passes, unless the units prove to be far off."""
+        """Limits each stage to `passes` passes, unless the units prove to be far off."""
         self._form, self._poll, self._passes = form, poll, passes
         self._sharing = form.rows.sharing  # for what is asked of all ranks, either will do
         self._is_rough = False
@@ -201,7 +201,7 @@ class _Fit:
         self._levels = np.zeros(2)  # of the sides, and of the costs
 
     def _fit_entries(self) -> None:
-        """G alone, so that sides can be compared."""
+        """Fits the factors to G alone, so that the sides can then be compared."""
         form, anywhere = self._form, self._sharing.any
         of_rows, of_columns = _sum_logs(form, _NONE)
         wide_rows = _wide_among(np.arange(len(form.rows)), form, _NONE)
@@ -210,7 +210,7 @@ class _Fit:
 
         # Entries are faint only if they lie far apart in any units, as rounding's or a kernel's do.
         if is_wide and anywhere(len(_wide_among(wide_rows, form, self._columns.logs)) > 0):
-            del self._rows, self._columns  # their memory serves the next
+            del self._rows, self._columns  # free their memory for the next fit
             self._cuts = _cuts_of(form, wide_rows)
             faint_of_rows, faint_of_columns = _sum_logs(form, self._cuts)
             of_rows -= faint_of_rows
@@ -260,7 +260,7 @@ class _Fit:
         return _quantile(0.5, costs)
 
     def _settle(self) -> None:
-        """With Nesterov's momentum, as news of a side travels only one row a pass."""
+        """Refits until settled, with Nesterov's momentum, as a pass couples only adjacent rows."""
         unknowns = self._rows.logs, self._columns.logs, self._levels
         before: list[Floats] = []
         settled, has_cones = _SETTLED, self._form.has_cones
@@ -288,7 +288,7 @@ class _Fit:
                 now += move
 
     def _is_constant(self) -> Flags:
-        """Per side, whether its row has no entries. Such a row takes any factor."""
+        """Flags the sides whose row has no entries. Such a row takes any factor."""
         is_constant: Flags = self._rows.lengths[self._sides.places] == 0
         return is_constant
 
@@ -302,14 +302,14 @@ class _Fit:
         return max(by_row, by_column)
 
     def _free_minima(self) -> _Data:
-        """c_j / Q_jj, scaled: the size of x where no side gives it one."""
+        """Returns the scaled c_j / Q_jj, which is the size of x_j where no side gives it one."""
         places = self._curvatures.places
         places = places[self._form.c[places] != 0]
         minima = self._form.c[places] / self._diagonal[places]
         return _Data(places, np.log(abs(minima)) - self._columns.logs[places], -1.0, self._columns)
 
     def _drop_idle_sides(self, minima: _Data) -> float:
-        """Those as good as infinite or as zero. Returns the limit above which they are loose."""
+        """Drops sides that are as good as infinite or zero. Returns the limit for loose ones."""
         form, gathered = self._form, self._sharing.everyone.gathered
         sides, bounds = self._sides.scaled(), self._bounds.scaled()
         lengths = self._rows.lengths[sides.places]
@@ -320,7 +320,7 @@ class _Fit:
         demands = np.append(of_rows, bounds.logs[_excludes_zero(form.columns, bounds.places)])
         anchor = largest_demand = max(gathered(float(demands.max(initial=-np.inf))))
 
-        # The loose ones lie beyond a wide gap above those, or else above the most trusted sides.
+        # Loose sides lie beyond a wide gap above the demands, or else above the most trusted sides.
         if largest_demand == -np.inf:
             anchor = _quantile(0.25, [sides.subset(lengths > 1)], [minima], telling, [sides])
         logs = np.concatenate([each.logs for each in telling])
@@ -338,7 +338,7 @@ class _Fit:
 
 
 def _tighter(domain: Domain) -> Floats:
-    """The magnitude of each one's smaller side that is finite and not zero, or 0."""
+    """Returns the magnitude of each coordinate's smaller finite, nonzero side, or 0 if none."""
 
     def tighter(*sides: Floats) -> Floats:
         return finite_or_zero(np.minimum(*(np.where(side, abs(side), np.inf) for side in sides)))
@@ -351,7 +351,7 @@ def _excludes_zero(domain: Domain, places: Integers) -> Flags:
 
 
 def _quantile(share: float, *choices: list[_Data]) -> float:
-    """The lower quantile of the first choice that is not empty, or 0.
+    """Returns the lower quantile of the first choice that is not empty, or 0.
 
     The sample is the same however the problem is cut, so ranks judge as one process would.
     """
