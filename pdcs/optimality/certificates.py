@@ -1,4 +1,4 @@
-"""What a ray proves, by the rule for points with no floors at all.
+"""Certificates of infeasibility: rays that pass the componentwise test with no floors at all.
 
 If each row of a ray holds within a share e of its own terms, a solution can still exist where the
 terms cancel as closely. So only an e at the level of rounding tells a ray from a huge solution.
@@ -24,8 +24,8 @@ from pdcs.optimality.sets import ConvexSet, active_sides
 from pdcs.problem.standard_form import NOISE, Domain
 from pdcs.sharing import Sharing
 
-LOOSEST_TOLERANCE = 1e-6  # on a proof's error, whatever the settings
-SURE = 1e-12  # the largest backward error of a proof: the rounding of a long sum
+LOOSEST_TOLERANCE = 1e-6  # on a certificate's error, whatever the settings
+SURE = 1e-12  # the largest backward error of a certificate: the rounding of a long sum
 
 _ROUNDING = 1e-15  # a cone's backward error that counts as none
 _CURVATURE = 100.0  # x'Qx is of second order in the ray's error, so it must be this much smaller
@@ -38,23 +38,23 @@ _WORN_AWAY = 0.01  # the share of its objective at which polishing has left noth
 
 
 class Effort(NamedTuple):
-    """How good a proof is wanted, and how long to work for it."""
+    """How accurate a certificate must be, and how much work may go into finding it."""
 
     tolerance: float
     polishing_steps: int = POLISHING_STEPS
     should_stop: Callable[[], bool] = lambda: False
     may_solve: bool = True  # whether a small problem may be solved for a ray, if polishing fails
-    roughest: float = math.inf  # of the largest residual over the objective, for polishing to count
+    roughest: float = math.inf  # polishing is skipped if the residual over the objective is larger
 
 
 @dataclass(frozen=True)
 class Certificate:
     ray: Floats
     objective: float  # how much the ray gains; positive if it proves anything
-    terms: float  # the sum of the magnitudes in that
+    terms: float  # the sum of the magnitudes of the objective's terms
     violations: Floats  # backward errors: of the columns for a y, of the rows for an x
     residual: float  # the largest violation itself
-    backward_error: float  # the largest of those, and of the ray's own cones
+    backward_error: float  # the largest of `violations` and of the ray's own cones' errors
     curvatures: Floats | None = None  # the backward errors of Qx = 0, for an x
 
     @staticmethod
@@ -66,7 +66,7 @@ class Certificate:
 
     @property
     def error(self) -> float:
-        """The terms of any solution would be 1 / error times the data's."""
+        """The certificate's error: any solution's terms would be 1 / error times the data's."""
         if not CLEARLY * self.terms < self.objective < math.inf:
             return math.inf
         error = self.backward_error * self.terms / self.objective
@@ -85,17 +85,17 @@ class _RayTest(ABC):
 
     @abstractmethod
     def _measure(self, ray: Floats) -> Certificate:
-        """Without the ray's own set."""
+        """Measures the ray's objective and violations, but not its distance from its own set."""
 
     @abstractmethod
     def _entries_in(self, violated: Flags) -> Flags:
-        """The entries of a ray that have a term in these rows or columns, if those are linear."""
+        """Flags the ray's entries that have a term in a violated linear row or column."""
 
     @abstractmethod
     def _conditions(self) -> list[Condition]: ...
 
     def _exact_ray(self) -> Floats | None:
-        """One that does not rest on the iterates, if that is cheap to find."""
+        """Solves for a ray directly, without the iterates, or returns None if that is costly."""
         return None
 
     def best_certificate(self, ray: Floats, effort: Effort) -> Certificate:
@@ -116,7 +116,7 @@ class _RayTest(ABC):
         return certificate or rough
 
     def _cleaned(self, ray: Floats, effort: Effort) -> Certificate:
-        """The ray as it is, or without its smallest entries, which are the rest of an iterate."""
+        """Returns the best certificate from dropping small entries, the remains of an iterate."""
         ray = self._projected(ray)
         magnitudes = abs(ray) / self._units
 
@@ -142,7 +142,7 @@ class _RayTest(ABC):
         return None
 
     def _noise(self, ray: Floats, has_scale: bool) -> float:
-        """A term for data that should be 0 and are the rounding of a number of natural size."""
+        """Returns a term that covers data which should be 0, but hold rounding of natural size."""
         natural_terms = self._problem.units.objective * self._sharing.largest(ray / self._units)
         return NOISE / CLEARLY * natural_terms * has_scale
 
@@ -180,7 +180,7 @@ class _Infeasibility(_RayTest):
     """y proves that no x is feasible if its dual objective is positive with c dropped."""
 
     def __init__(self, problem: RotatedProblem, rows: Domain, columns: Domain) -> None:
-        """The proof may use only these sides and bounds."""
+        """Sets up a test whose certificate may use only these sides and bounds."""
         super().__init__(problem, ConvexSet.of_multipliers(rows), problem.units.y)
         self._rows, self._columns = rows, columns
         self._allowed = ConvexSet.of_multipliers(columns)
@@ -246,7 +246,7 @@ class _Unboundedness(_RayTest):
 
 
 def infeasibility_certificate(problem: RotatedProblem, y: Floats, effort: Effort) -> Certificate:
-    """First without the loose sides, where a multiplier's rounding would outweigh the rest."""
+    """Makes y a certificate, first without loose sides, which magnify a multiplier's rounding."""
     form, units = problem.form, problem.units
     x, y = problem.rotation.reduce(np.zeros(len(form.c)), y)
     rows = form.rows.within(units.side_limit * units.rows)
@@ -270,7 +270,7 @@ def unboundedness_certificate(problem: RotatedProblem, x: Floats, effort: Effort
 
 
 def _normalised(certificate: Certificate, ray: Floats, sharing: Sharing) -> Certificate:
-    """With this form of its ray, scaled to a largest entry of 1."""
+    """Returns the certificate with this ray in place of its own, scaled to a largest entry of 1."""
     size = sharing.largest(ray)
     size = size if 0 < size < math.inf else 1.0
     return replace(

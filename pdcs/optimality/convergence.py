@@ -1,4 +1,4 @@
-"""What a method must reach before its point counts as converged, or its ray as a proof."""
+"""What a method must reach before its point counts as converged, or its ray as a certificate."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ POLISHING_STEPS = 2000  # enough for all but the worst conditioned rays
 
 
 def at_rounding(settings: Settings) -> Settings:
-    """Settings under which a point that the judge accepts needs no confirmation."""
+    """Returns settings so tight that a point which the judge accepts needs no confirmation."""
     if not settings.use_row_check:
         return settings
     return replace(

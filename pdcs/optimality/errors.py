@@ -10,8 +10,8 @@ from pdcs.arrays import Floats, in_pieces
 from pdcs.settings.options import Settings
 from pdcs.sharing import Sharing
 
-# What the rule allows, in tolerances. The note's norms let a row of average size miss by about as
-# much, so a model in sensible units needs few more iterations for the rule.
+# The componentwise limits, in tolerances. The normwise test lets a row of average size miss by
+# about as much, so a model in sensible units needs few more iterations to meet them.
 ROW_ALLOWANCE = 100.0
 GAP_ALLOWANCE = 10.0
 _LARGEST_SHARE = 0.1  # at any tolerance; at 1, the origin would meet every row
@@ -39,31 +39,31 @@ class Triple(NamedTuple):
 
 
 def _in_tolerances(errors: Triple, tolerances: tuple[float, float, float]) -> Triple:
-    """What is not a number is infinitely wrong."""
+    """Divides each error by its tolerance. NaN becomes infinity."""
     ratios = (error / tolerance for error, tolerance in zip(errors, tolerances, strict=True))
     return Triple(*(math.inf if math.isnan(ratio) else ratio for ratio in ratios))
 
 
 class DataSizes(NamedTuple):
-    """What the errors of a point take from the original problem, whatever presolve has done."""
+    """The sizes in the original problem that errors are relative to, whatever presolve has done."""
 
     constant: float  # of the objective
-    sides: float  # the largest
+    sides: float  # the largest magnitude of a side
     costs: float
 
 
 class Terms(NamedTuple):
     total: float
-    size: float  # the sum of their magnitudes
+    size: float  # the sum of the terms' magnitudes
 
     @classmethod
     def of(cls, terms: Floats, sharing: Sharing) -> Self:
-        """Uses them up."""
+        """Sums the terms, and their magnitudes. Overwrites `terms`."""
         return cls(sharing.sum(terms), sharing.sum(np.abs(terms, out=terms)))
 
 
 class Objectives(NamedTuple):
-    """Of a point, for minimisation, without the constant."""
+    """A point's objective values, for minimisation and without the constant."""
 
     primal: float
     dual: float
@@ -73,18 +73,18 @@ class Objectives(NamedTuple):
 
     @property
     def size(self) -> float:
-        """With or without the constant, whichever is smaller."""
+        """The larger objective's magnitude, with or without the constant, whichever is smaller."""
         shifts = (0.0, self.constant)
         return min(max(abs(self.primal + shift), abs(self.dual + shift)) for shift in shifts)
 
     @property
     def error(self) -> float:
-        """The gap, or a half of it that is larger: an infeasible point's halves can cancel."""
+        """The spread of both objectives and the Lagrangian, as an infeasible gap may be 0."""
         values = (self.primal, self.lagrangian, self.dual)
         return max(values) - min(values) if math.isfinite(sum(values)) else math.inf
 
     def own_size(self, natural_size: float, allowances: "Allowances") -> float:
-        """The size to which the rule holds the objective."""
+        """Returns the size that the objective's componentwise error is relative to."""
         size = self.size + _CANCELLATION * self.terms + _OBJECTIVE_FLOOR * natural_size
         return size + allowances.absolute / allowances.gap
 
@@ -95,7 +95,7 @@ class Objectives(NamedTuple):
 
 @dataclass(frozen=True)
 class Errors:
-    """A point's objectives, for minimisation, and the note's three errors."""
+    """A point's objectives, for minimisation, and its three normwise errors."""
 
     objective: float
     dual_objective: float
@@ -120,16 +120,16 @@ class Errors:
         return cls(objectives.primal + constant, objectives.dual + constant, absolute, relative)
 
     def in_tolerances(self, settings: Settings) -> Triple:
-        """Each error by the kinder of the absolute and the relative tolerance."""
+        """Returns each error over the absolute or the relative tolerance, whichever gives less."""
         absolute = _in_tolerances(self.absolute, (settings.abs_tol or settings.tol,) * 3)
         relative = _in_tolerances(self.relative, (settings.rel_tol or settings.tol,) * 3)
         return Triple(*map(min, absolute, relative))
 
 
 class Allowances(NamedTuple):
-    """The errors that the rule allows: shares of a thing's own size, and one absolute amount."""
+    """The componentwise errors allowed: shares of a thing's own size, and one absolute amount."""
 
-    row: float  # a column's too
+    row: float  # for a row or a column
     gap: float
     absolute: float  # 0 unless the user has set abs_tol, as tol alone is in no units
 
@@ -145,7 +145,7 @@ class Allowances(NamedTuple):
         return _in_tolerances(backward_errors, (self.row, self.row, self.gap))
 
     def own_sizes(self, data: Floats, terms: Floats, natural: Floats, floor: float) -> Floats:
-        """Of rows or columns, from their sides or costs, their terms and their natural sizes."""
+        """Returns rows' or columns' own sizes, from sides or costs, terms and natural sizes."""
 
         def sizes(data: Floats, terms: Floats, natural: Floats) -> Floats:
             cap = _GROWTH * (data + natural) + _ROUNDING / self.row * terms

@@ -47,7 +47,7 @@ class Inspection:
         self._effort = Effort(tolerance, roughest=tolerance)
 
     def of_point(self, x: Floats, y: Floats | None) -> Report:
-        """Without y, only of its feasibility."""
+        """Reports on a point's optimality, or without y only on its feasibility."""
         judge, form, tolerance = self._judge, self._judge.form, self._settings.tol
         duals = np.zeros(len(form.rows)) if y is None else self._sign * y
         point = judge.assess(x, duals)
@@ -65,7 +65,7 @@ class Inspection:
         outside_x[form.columns.lower > form.columns.upper] = np.inf
 
         def worst(kind: str, violations: Floats, backward_errors: Floats) -> list[Report]:
-            """By the rule if that fails, as the largest violation may be of a much larger row."""
+            """Ranks by componentwise error if that fails, since large rows may mask small ones."""
             fails = self._settings.use_row_check and largest(backward_errors) > allowances.row
             return self._worst(kind, backward_errors if fails else violations)
 
@@ -97,7 +97,7 @@ class Inspection:
         )
 
     def _largest_violation(self, x: Floats, point: Assessment) -> Report | None:
-        """Of a row or a bound, in the model's own units."""
+        """Returns the largest violation of a row or a bound, in the model's own units."""
         found = [
             {
                 "kind": kind,
@@ -119,7 +119,7 @@ class Inspection:
         y = np.zeros(len(judge.form.rows)) if y is None else y / (largest(y) or 1.0)
         certificate = infeasibility_certificate(judge.rotated, y, self._effort)
         report["worst_columns"] = self._worst("column", certificate.violations)
-        return self._of_proof(
+        return self._of_certificate(
             report, certificate, ConvexSet.of_multipliers(judge.form.rows).distances(y)
         )
 
@@ -134,11 +134,11 @@ class Inspection:
         }
         if certificate.curvatures is not None:
             report["worst_columns"] = self._worst("column", certificate.curvatures)
-        return self._of_proof(
+        return self._of_certificate(
             report, certificate, ConvexSet.of(judge.form.columns).recession_cone.distances(x)
         )
 
-    def _of_proof(self, report: Report, certificate: Certificate, outside: Floats) -> Report:
+    def _of_certificate(self, report: Report, certificate: Certificate, outside: Floats) -> Report:
         figures = {
             "certificate_error": _Figure(certificate.error, self._effort.tolerance),
             "ray_check": _Figure(certificate.backward_error, SURE),
@@ -147,7 +147,7 @@ class Inspection:
         return _concluded(report | {"ray_objective": certificate.objective}, figures)
 
     def _worst(self, kind: str, violations: Floats) -> list[Report]:
-        """One entry for each name, as a quadratic row gives its own to all the rows of its cone."""
+        """Lists the worst violations, one per name, as a quadratic row's cone shares its name."""
         by_name: dict[str, Report] = {}
         for index in np.argsort(-violations, kind="stable")[:_WORST_SEARCHED].tolist():
             if violations[index] > 0:
@@ -158,10 +158,10 @@ class Inspection:
 
 
 def _departures(given: Floats, projected: Floats, cones: ConeTable, units: Floats) -> Floats:
-    """How far a vector lies outside its own set, against the size of each coordinate or cone."""
+    """Returns a vector's distance from its set, relative to each coordinate's or cone's size."""
     sizes = abs(projected) + np.minimum(
         units, 1.0
-    )  # the stricter of the rule's floor and the note's
+    )  # the stricter of the componentwise and the normwise floor
     sizes[cones.members] = cones.per_cone(np.maximum, sizes[cones.members])[cones.owners]
     departures: Floats = abs(given - projected) / sizes
     return departures

@@ -1,7 +1,7 @@
-"""The judge: what a point is worth on the original problem.
+"""The judge, which decides whether a point is optimal for the original problem.
 
-A point is optimal if the note's three errors pass, and it meets a rule that no change of units
-can sway. The rule is a componentwise backward error, as Oettli and Prager's: every row and every
+A point is optimal if its three normwise errors pass, and so do its componentwise errors, which no
+change of units can sway. Those are backward errors, as Oettli and Prager's: every row and every
 column must hold after a small move in proportion to its own terms.
 """
 
@@ -30,13 +30,13 @@ class Assessment:
     reduced_costs: Floats
     row_violations: Floats
     column_violations: Floats
-    bounds: Domain  # those that x is within reach of
+    bounds: Domain  # without those that lie far beyond all of x
     objectives: Objectives
     errors: Errors
 
 
 class BackwardErrors(NamedTuple):
-    """Shares of the own size of each row, of each column, and of the objective."""
+    """The componentwise errors of each row, each column and the objective, over their own sizes."""
 
     rows: Floats
     columns: Floats
@@ -53,7 +53,7 @@ class Judge:
     @staticmethod
     @by_blocks
     def of(form: StandardForm) -> "Judge":
-        """Of a form in blocks, it is one judge on each, and all reach the same verdict."""
+        """Returns a form's judge. A form in blocks gets one per block, and they all agree."""
         return Judge(form)
 
     @cached_property
@@ -62,7 +62,7 @@ class Judge:
 
     @cached_property
     def _sets(self) -> tuple[ConvexSet, ConvexSet]:
-        """Of Gx and of the reduced costs, with the cones as they were written."""
+        """The sets for Gx and for the reduced costs, with the cones as written, not rotated."""
         if self.rotated.form is self.form:
             return self.rotated.of_activity, self.rotated.of_reduced_costs
         return ConvexSet.of(self.form.rows), ConvexSet.of_multipliers(self.form.columns)
@@ -75,13 +75,13 @@ class Judge:
         return None
 
     def accepts(self, point: Assessment, settings: Settings) -> bool:
-        passes_normwise = max(point.errors.in_tolerances(settings)) <= 1  # which is known already
+        passes_normwise = max(point.errors.in_tolerances(settings)) <= 1  # cheap, so it goes first
         return passes_normwise and max(self.in_tolerances(point, settings)) <= 1
 
     def in_tolerances(
         self, point: Assessment, settings: Settings, may_be_rough: bool = False
     ) -> Triple:
-        """The primal and dual errors and the gap, each by the stricter of the note and the rule.
+        """Returns the primal, dual and gap errors, each the worse of normwise and componentwise.
 
         Rough floors are quick to find on a large problem, and must never accept a point.
         """
@@ -95,7 +95,7 @@ class Judge:
         return normwise.at_least(allowances.in_tolerances(errors))
 
     def assess(self, x: Floats, y: Floats) -> Assessment:
-        """The note's errors at the nearest point of the two sets."""
+        """Projects x and y on their sets, and measures the normwise errors there."""
         form, (of_activity, of_reduced_costs) = self.form, self._sets
         rows, columns = self._rows, self._columns
         x, y = self.rotated.projected(x, y)
@@ -107,7 +107,7 @@ class Judge:
             is_far = (abs(sides) > REACH * largest_activity) & (row_violations == 0)
             y[is_far & form.rows.is_linear] = 0.0
 
-        reduced_costs, dual_size, quadratic = self._dual_side(x, y)
+        reduced_costs, dual_size, quadratic = self._reduced_costs(x, y)
         bounds = form.columns.within(REACH * columns.largest(x))
         if bounds is not form.columns:
             of_reduced_costs = ConvexSet.of_multipliers(bounds)
@@ -136,8 +136,8 @@ class Judge:
         vectors = x, y, activity, reduced_costs, *violations
         return Assessment(*vectors, bounds, objectives, errors)
 
-    def _dual_side(self, x: Floats, y: Floats) -> tuple[Floats, float, float]:
-        """c + Qx - G'y, the largest entry of those three, and x'Qx."""
+    def _reduced_costs(self, x: Floats, y: Floats) -> tuple[Floats, float, float]:
+        """Returns c + Qx - G'y, the largest entry of c, Qx and G'y, and x'Qx."""
         form, largest = self.form, self._columns.largest
         product = form.dual_product(y)
         size, gradient, quadratic = max(largest(product), self.sizes.costs), form.c, 0.0
@@ -150,9 +150,9 @@ class Judge:
     def backward_errors(
         self, point: Assessment, allowances: Allowances, may_be_rough: bool = False
     ) -> BackwardErrors:
-        """Natural sizes come from a rough fit, and from a fine one if the point then fails.
+        """Returns the componentwise errors, by a rough fit of units, or a fine one if they fail.
 
-        With no side x has no scale, and with no cost y has none: the note alone judges those.
+        With no side x has no scale, and with no cost y has none: only normwise errors judge those.
         """
         rotated, form, least = self.rotated, self.rotated.form, allowances.row
         rough, units = rotated.units, partial(natural_units, form, may_be_rough=may_be_rough)
@@ -170,7 +170,7 @@ class Judge:
                 errors = allowed.backward_errors(values, sizes, least)
                 if allowed.sharing.largest(errors) <= least:
                     return errors
-                del errors, sizes  # their memory serves the fit
+                del errors, sizes  # free their memory for the fit
             sizes = allowances.own_sizes(data, terms, getattr(units(), kind), FLOOR)
             return allowed.backward_errors(values, sizes, least)
 

@@ -30,7 +30,7 @@ _SOLVED = 1e-15  # the residual of the conditions, against their terms
 
 
 class Condition:
-    """matrix @ ray must lie in a cone."""
+    """The requirement that matrix @ ray lies in a cone."""
 
     def __init__(self, matrix: Sparse, cone: ConvexSet) -> None:
         self._matrix = matrix.tocsr()
@@ -41,7 +41,7 @@ class Condition:
         self._normals = np.zeros(len(cone.lower))
 
     def binding_rows(self, ray: Floats) -> Sparse:
-        """Those that have been violated, then a tangent plane for each cone that has been."""
+        """Returns the rows violated so far, then a tangent plane for each cone violated so far."""
         cones, sharing = self._cone.cones, self.sharing
         image = sharing.summed(self._matrix @ ray)
         sizes = sharing.summed(term_sizes(self._matrix, ray))
@@ -80,33 +80,33 @@ class _Stack(NamedTuple):
 
     def among(self, kept: Integers) -> "_Stack":
         ends = kept.searchsorted
-        runs = [(slice(ends(run.start), ends(run.stop)), holders) for run, holders in self.runs]
+        runs = [(slice(ends(run.start), ends(run.stop)), ranks) for run, ranks in self.runs]
         return _Stack(self.of_ray, runs)
 
     def summed(self, values: Floats) -> Floats:
-        for run, holders in self.runs:
-            values[run] = holders.combined(values[run], "sum")
+        for run, ranks in self.runs:
+            values[run] = ranks.combined(values[run], "sum")
         return values
 
     def squares(self, values: Floats) -> float:
         if not self.runs:
             return dot(values, values)
-        own = (dot(values[run], values[run]) for run, holders in self.runs if not holders.rank)
+        own = (dot(values[run], values[run]) for run, ranks in self.runs if not ranks.rank)
         return float(self.of_ray.total(sum(own)))
 
 
 def newton_steps(
     ray: Floats, conditions: list[Condition], most_steps: int, should_stop: Callable[[], bool]
 ) -> Iterator[Floats]:
-    """Yields the ray after each. The first condition is the ray's own set.
+    """Yields the ray after each Newton step. The first condition is the ray's own set.
 
-    `most_steps` counts those of conjugate gradients, in all.
+    `most_steps` limits the total number of conjugate gradient steps.
     """
     for _ in range(_NEWTON_STEPS):
         blocks = [each.binding_rows(ray) for each in conditions]
         stack = _Stack.of(conditions, blocks)
         terms = stack_rows(blocks) @ sp.diags_array(ray)
-        del blocks  # their memory serves the next product
+        del blocks  # free their memory for the next product
 
         sizes = stack.summed(abs(terms).sum(axis=1))
         kept = np.flatnonzero(sizes > 0)
@@ -124,7 +124,7 @@ def newton_steps(
 def _nearest_null_vector(
     matrix: Sparse, stack: _Stack, most_steps: int, should_stop: Callable[[], bool]
 ) -> tuple[Floats, int]:
-    """To a vector of ones, by conjugate gradients on the normal equations. Also the steps taken."""
+    """Returns the null vector nearest all ones, by CG on the normal equations, and CG's steps."""
     transposed, of_ray = matrix.T, stack.of_ray
     vector, direction = np.ones(matrix.shape[1]), np.zeros(matrix.shape[1])
     residual, squares = stack.summed(matrix @ vector), np.inf

@@ -1,4 +1,4 @@
-"""The problem as the rule sees it: with its lopsided cones unmixed, and its natural units."""
+"""The problem as the componentwise test sees it: with lopsided cones rotated, and natural units."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from pdcs.remote import by_blocks
 
 
 class RotatedProblem:
-    """It has the original's rows and columns, but for those that `presolve.mixing` mixes."""
+    """The original problem after `presolve.cone_rotation`, which changes only lopsided cones."""
 
     def __init__(self, original: StandardForm) -> None:
         self.rotation = Presolved(original)
@@ -33,11 +33,11 @@ class RotatedProblem:
 
     @cached_property
     def units(self) -> Units:
-        """As a metric, for which rough ones will do."""
+        """The natural units from a rough fit, which is enough for a metric."""
         return natural_units(self.form, may_be_rough=True)
 
     def projected(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The nearest point of the two sets, from and to the original's coordinates."""
+        """Projects x and y on their sets. Input and output are in the original's coordinates."""
         x, y = self.rotation.reduce(x, y)
         x = self.of_x.projected(x, lambda: FLOOR * self.units.x)
         y = self.of_y.projected(y, lambda: FLOOR * self.units.y)

@@ -51,7 +51,7 @@ class ConvexSet:
         return in_pieces(_distances_from, self.lower, self.upper, vector)
 
     def distances(self, vector: Floats) -> Floats:
-        """Per coordinate, from the nearest point of the set."""
+        """Returns each coordinate's distance from the nearest point of the set."""
         distances, members = self._interval_distances(vector), self.cones.members
         if len(members):  # by Moreau's decomposition
             project = projection_on(self.cones.dual())
@@ -59,7 +59,7 @@ class ConvexSet:
         return distances
 
     def backward_errors(self, vector: Floats, sizes: Floats, least: float) -> Floats:
-        """The share of its size by which each coordinate must move to get inside.
+        """Returns the share of its size by which each coordinate must move to get inside.
 
         A cone's error stands at its first member, and counts as 0 up to `least`.
         """
@@ -74,7 +74,7 @@ class ConvexSet:
         return errors
 
     def projected(self, vector: Floats, floors: Callable[[], Floats]) -> Floats:
-        """The nearest point of a set whose cones start at the origin.
+        """Returns the nearest point of the set, whose cones must have their apex at the origin.
 
         Each coordinate of a cone is measured by its own magnitude, plus its floor. Else the
         rounding of a large one would be the ruin of a small one.
@@ -94,7 +94,7 @@ class ConvexSet:
         return inside
 
     def normals(self, vector: Floats, sizes: Floats) -> Floats:
-        """Of planes that part the vector from a cone at the origin; 0 where it is inside."""
+        """Returns normals of planes that separate the vector from a cone at 0; zero if inside."""
         normals: Floats = np.clip(vector, self.lower, self.upper) - vector
         members = self.cones.members
         if len(members):  # by Moreau's decomposition
@@ -104,7 +104,7 @@ class ConvexSet:
         return normals
 
     def _scale(self, sizes: Floats) -> Floats:
-        """For the cones' members."""
+        """Returns positive factors for the cones' members: the sizes, levelled for projection."""
         scale = projection_on(self.cones).levelled(sizes[self.cones.members])
         return np.where(scale > 0, scale, 1.0)
 
@@ -115,7 +115,7 @@ def _distances_from(lower: Floats, upper: Floats, vector: Floats) -> Floats:
 
 
 def active_sides(domain: Domain, multipliers: Floats) -> Floats:
-    """The side that each multiplier pushes against, or 0 if that is infinite."""
+    """Returns the side that each multiplier pushes against, or 0 if that is infinite."""
 
     def chosen(lower: Floats, upper: Floats, multipliers: Floats) -> Floats:
         return finite_or_zero(np.where(multipliers > 0, lower, upper))

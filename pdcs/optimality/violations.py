@@ -1,4 +1,4 @@
-"""Which error keeps a point from being optimal, and the rows, columns or cones that hold it."""
+"""Which error keeps a point from being optimal, and its worst rows, columns or cones."""
 
 import math
 from bisect import bisect_left
@@ -19,19 +19,19 @@ from pdcs.settings.options import Settings
 
 _ERRORS = ("primal_residual", "dual_residual", "gap")  # a result's names, in a Triple's order
 _SHOWN = 3
-_BULK = 0.9  # the gap's holders are the fewest whose terms make up this share of all
-_INFINITY = 0x7FF << 52  # its bits
+_BULK = 0.9  # the gap is blamed on the fewest terms that make up this share of all
+_INFINITY = 0x7FF << 52  # the bits of the double +inf
 
 
 class WorstError(NamedTuple):
     error: str
     tolerances: float
-    holders: list[Holder]  # the worst
+    holders: list[Holder]  # the worst violations
     holder_count: int
 
 
 class _Sizes(NamedTuple):
-    """Of the rows' or the columns' parts in an error. A cone's stands at its first member."""
+    """Each row's or column's part in an error. A cone's part stands at its first member."""
 
     kind: str
     domain: Domain
@@ -49,7 +49,7 @@ class _Sizes(NamedTuple):
         return _Sizes(kind, domain, np.abs(sizes, out=sizes))
 
     def leading(self, count: int) -> list[tuple[float, Holder]]:
-        """The few largest of each block."""
+        """Returns the `count` largest parts from each rank's block, in order of index."""
         own = [(self.values[place], self._holder(place)) for place in _leading(self.values, count)]
         return sorted(chain(*self.domain.sharing.each(own)), key=lambda each: each[1].index)
 
@@ -66,10 +66,10 @@ def worst_error(judge: Judge, point: Assessment, settings: Settings) -> WorstErr
     tolerances = max(errors)
     worst = errors.index(tolerances)
     error, form = _ERRORS[worst], judge.form
-    if tolerances <= 1:  # it passes, and a residual has not been seen to fall on
+    if tolerances <= 1:  # the point passes, but is not yet confirmed
         return WorstError(_ERRORS[errors.dual > errors.primal], tolerances, [], 0)
 
-    # A residual is traced by whichever of the note and the rule it fails more.
+    # A residual is traced by its normwise or its componentwise error, whichever is worse.
     violations = point.row_violations, point.column_violations
     if error != "gap" and tolerances > point.errors.in_tolerances(settings)[worst]:
         violations = judge.backward_errors(point, Allowances.of(settings), may_be_rough=True)[:2]
@@ -102,14 +102,14 @@ def largest_violation(judge: Judge, point: Assessment) -> Violation | None:
 
 
 def _gap_terms(form: StandardForm, point: Assessment) -> tuple[Floats, Floats]:
-    """Each multiplier times its distance from the side that it pushes. They sum to the gap."""
+    """Returns the gap's terms: each multiplier times the distance from its active side."""
     bounds = active_sides(point.bounds, point.reduced_costs)
     slack = point.activity - active_sides(form.rows, point.y)
     return point.y * slack, point.reduced_costs * (point.x - bounds)
 
 
 def _fewest_for_bulk(parts: list[_Sizes]) -> int:
-    """By bisection on the size of the last, as no rank may hold all sizes."""
+    """Counts the fewest terms that make up `_BULK` of the sum, by bisection, as no rank has all."""
     blocks = []
     for _, domain, values in parts:
         if not domain.sharing.copies.rank:
@@ -117,7 +117,7 @@ def _fewest_for_bulk(parts: list[_Sizes]) -> int:
             blocks.append((negated, np.append(0.0, -negated.cumsum())))
 
     def at_least(size: float) -> Floats:
-        """Their number, and their sum."""
+        """Returns the number and the sum of the terms of at least this size."""
         found = np.zeros(2)
         for negated, sums in blocks:
             count = negated.searchsorted(-size, "right")
@@ -139,7 +139,7 @@ def _double(bits: int) -> float:
 
 
 def _leading(sizes: Floats, count: int) -> list[int]:
-    """The places of the few largest, without the time of a sort or the memory of a copy."""
+    """Returns the indices of the `count` largest sizes, with no sort and no copy."""
     taken: dict[int, float] = {}
     for _ in range(min(count, len(sizes))):
         place = int(sizes.argmax())
