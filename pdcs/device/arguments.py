@@ -43,12 +43,12 @@ class Packed(NamedTuple):
     """A struct that many launches share, filled once."""
 
     words: list[int]
-    values: Mapping[str, Any]  # what the words point to
+    values: Mapping[str, Any]  # keeps alive the arrays that the words point to
 
 
 @cache
 def argument_structs() -> dict[str, str]:
-    """The body of each struct."""
+    """Returns the source text of each argument struct in the headers, by name."""
     source = "".join(path.read_text("utf-8") for path in KERNEL_FOLDER.rglob("*.h"))
     return dict(_STRUCT.findall(re.sub(r"//.*", "", source)))
 
@@ -70,7 +70,7 @@ def struct_of(name: str) -> Struct:
 
 
 def pack(name: str, values: Mapping[str, Any], device: Device) -> Packed:
-    """A field that is left out, or None, is zero or null."""
+    """Packs values into the words of a struct. A field that is missing or None is zero or null."""
     struct = struct_of(name)
     words = [0] * struct.words
     _native.fill_words(words, 0, struct.fields, values, device.address)
@@ -78,7 +78,7 @@ def pack(name: str, values: Mapping[str, Any], device: Device) -> Packed:
 
 
 def launch_words(launch: Launch, starts: DeviceArray, device: Device) -> list[int]:
-    """A kernel's call: the Launch of kernels/team.h, then the arguments."""
+    """Returns the words of a kernel's call: the Launch of kernels/team.h, then the arguments."""
     struct, address = struct_of(launch.kernel), device.address
     partials = 0 if launch.partials is None else address(launch.partials)
     head = [len(starts) - 1, address(starts), partials]
@@ -88,7 +88,7 @@ def launch_words(launch: Launch, starts: DeviceArray, device: Device) -> list[in
 
 
 def pack_launch(launch: Launch, device: Device) -> tuple[Integers, DeviceArray]:
-    """The words of the call, and the table of chunks to which they point, now on the device."""
+    """Returns the words of a call, and the table of chunks on the device to which they point."""
     starts = launch.starts
     if isinstance(starts, np.ndarray):
         starts = device.upload(np.ascontiguousarray(starts, np.int64))

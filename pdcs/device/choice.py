@@ -12,13 +12,13 @@ from pdcs.settings.plan import Plan
 
 
 def step_work(form: StandardForm) -> int:
-    """Half an iteration's cost, in nonzeros."""
+    """Returns the cost of half an iteration, in nonzeros."""
     work = form.G.nnz + 2 * sum(form.G.shape) + (0 if form.Q is None else form.Q.nnz // 2)
     return int(work + sum(family.work for family in form.cone_families))
 
 
 def _gpus(name: str, first_gpu: int) -> list[int]:
-    """Those that a name allows, in the order to try them."""
+    """Returns the GPUs that a device name allows, in the order to try them."""
     if number := name.partition(":")[2]:
         return [int(number)]
 
@@ -29,7 +29,7 @@ def _gpus(name: str, first_gpu: int) -> list[int]:
 
 
 def _first_usable(name: str, first_gpu: int, test: Callable[[int], object]) -> int:
-    """If every GPU fails the test, the first one's failure is raised."""
+    """Returns the first GPU that passes the test. If none does, raises the first one's failure."""
     failures = []
     for index in _gpus(name, first_gpu):
         try:
@@ -59,7 +59,7 @@ def begin_opening(name: str, first_gpu: int = 0) -> None:
 
 
 def resolve_device(name: str, notice: Callable[[str], None], first_gpu: int = 0) -> str:
-    """`cpu`, or a `cuda:N` that is open and has its kernels. Only `auto` falls back."""
+    """Returns `cpu`, or a `cuda:N` that is open and has its kernels. Only `auto` falls back."""
     if name == "cpu":
         return name
     from pdcs.device.cuda.gpu import open_gpu
@@ -76,7 +76,7 @@ def resolve_device(name: str, notice: Callable[[str], None], first_gpu: int = 0)
 def open_device(
     settings: Settings, notice: Callable[[str], None]
 ) -> Callable[[StandardForm], Device]:
-    """Fails at once if the device is unusable. What it returns sets it up for a working problem."""
+    """Returns a function that sets the device up for a problem. Fails at once if it is unusable."""
     name = resolve_device(settings.device, notice)
 
     def on_cpu(form: StandardForm) -> Device:

@@ -15,7 +15,7 @@ from pdcs.device.launch import SLICE, Launch, Stages, Tuning
 from pdcs.errors import OptionError
 from pdcs.runtime import cgroups
 
-_WORK_PER_THREAD = 9_000  # with less, barriers and shared cache lines cost more than it gives
+_WORK_PER_THREAD = 9_000  # with less, barriers and shared cache lines outweigh a thread's gain
 _CACHE_LINE = 64
 _WORTH_RELEASING = 1 << 24  # bytes; less does not show in the peak, and new pages take time
 
@@ -41,7 +41,7 @@ TUNING = Tuning(
 
 @cache
 def instruction_sets() -> dict[str, dict[str, int]]:
-    """The kernels' addresses for each instruction set that this processor runs, best last."""
+    """Returns the kernels' addresses for each instruction set of this processor, best last."""
     return _native.kernel_tables()
 
 
@@ -55,7 +55,7 @@ def chosen_instruction_set() -> str:
 
 
 def usable_cores() -> int:
-    """Under this process's affinity, OMP_NUM_THREADS and the quota of its container or job."""
+    """Counts the cores allowed by affinity, OMP_NUM_THREADS and the container's or job's quota."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     if (asked := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
@@ -106,7 +106,7 @@ class CpuDevice:
         return SPARE_BYTES
 
     def zeros(self, length: int, dtype: Any = np.float64) -> Any:
-        """Starts on a cache line, so that no vector load straddles two."""
+        """Returns zeros that start on a cache line, so that no vector load straddles two."""
         room = np.zeros(length + _CACHE_LINE, dtype)
         first = -_native.buffer_address(room) % _CACHE_LINE // room.itemsize
         return room[first : first + length]
@@ -129,7 +129,7 @@ class CpuDevice:
         return shared, shared
 
     def prepare(self, stages: Stages) -> _Program:
-        """The instructions of kernels/cpu/driver.h."""
+        """Translates stages into the instructions of kernels/cpu/driver.h."""
         words, count = list[int](), 0
         for stage in stages:
             ends_at = None
@@ -144,7 +144,7 @@ class CpuDevice:
         return _Program(self.address(instructions), count, (instructions, stages))
 
     def _instruction(self, launch: Launch) -> list[int]:
-        """As if it did not end its stage."""
+        """Returns a launch's instruction, with the flag for the end of a stage left unset."""
         assert launch.starts.itemsize == 8
         words = launch_words(_with_library(launch), launch.starts, self)
         launch.prepared = instruction = [False, self._kernels[launch.kernel], len(words), *words]

@@ -29,7 +29,7 @@ class Launch:
     arguments: Mapping[str, Any]
     partials: DeviceArray | None = None
     warps: bool = False  # on a GPU, a warp runs each chunk, not a block
-    prepared: Any = None  # what the device has made of it, for the next program that has it
+    prepared: Any = None  # the device's encoding of this launch, cached for later programs
     sharing: Any = None  # of its coordinates, if other ranks have a part in its results
 
 
@@ -45,7 +45,7 @@ class Tuning:
     most_chunks: int
     longest_sliced_row: int
     longest_warp_task: int  # longer segments and cones get a block
-    longest_segment: int  # on a GPU, no less than that
+    longest_segment: int  # on a GPU, at least `longest_warp_task`
     longest_unjoined_row: int  # a longer one has too many segments for one lane to add up
     huge_cone: int  # longer cones are shared between teams
     tracked_cone: int  # from this size, steps track a part of a block's spectrum
@@ -62,32 +62,32 @@ class Device(Protocol):
     tuning: Tuning
 
     def for_work(self, work: int) -> "Device":
-        """The device as it suits a smaller problem. Arrays and scalars are shared."""
+        """Returns the device as suits a smaller problem. Arrays and scalars are shared."""
 
     def spare_bytes(self) -> int:
-        """The memory that is left for what a solve can do without."""
+        """Returns the memory that is left for optional data, such as Anderson's history."""
 
     def zeros(self, length: int, dtype: Any = np.float64) -> DeviceArray: ...
 
     def upload(self, array: Any) -> DeviceArray:
-        """The array on the device. The caller leaves its own alone from then on."""
+        """Returns the array on the device. The caller must not change its own afterwards."""
 
     def download(self, array: DeviceArray) -> Floats: ...
 
     def assign(self, array: DeviceArray, values: Floats) -> None: ...
 
     def discard(self, array: DeviceArray) -> None:
-        """Its numbers are no longer needed, so its memory may serve the host until its next use."""
+        """Gives up an array's contents, so that the host may use its memory until its next use."""
 
     def address(self, array: DeviceArray) -> int: ...
 
     def scalars(self, length: int) -> tuple[Floats, DeviceArray]:
-        """The one small array that host and device share, as each sees it."""
+        """Returns the host's and the device's view of the one small array that they share."""
 
     def prepare(self, stages: Stages) -> Any: ...
 
     def run(self, program: Any, repeats: int = 1, poll: Callable[[], None] | None = None) -> None:
-        """One round trip: the scalars go to the device, and come back after the last repeat.
+        """Runs a program in one round trip: scalars go in, and come back after the last repeat.
 
         If that takes long, `poll` is called meanwhile, and may raise to abandon the work.
         """
@@ -101,7 +101,7 @@ def is_exchange(stage: list[Launch]) -> bool:
 
 
 def together(*programs: Stages) -> Stages:
-    """Independent programs, sharing their stages.
+    """Merges independent programs, so that they run side by side in the same stages.
 
     Those with exchanges take turns, as ranks with fewer stages would reach them in another order.
     """
@@ -120,13 +120,13 @@ def padded(count: Any) -> Any:
 
 
 def chunk_count(cost: float, most: int, tuning: Tuning) -> int:
-    """Rounded, so that 2, 4 or 8 threads get even shares."""
+    """Returns a number of chunks for this cost that 2, 4 or 8 threads can share evenly."""
     count = min(int(cost // tuning.chunk_cost), most, tuning.most_chunks)
     return max(count - count % (2 if count < 8 else 8), 1)
 
 
 def even_chunks(begin: int, end: int, tuning: Tuning, unit_cost: float = 4) -> Integers:
-    """Chunk starts over a range of coordinates, or of bundled cones."""
+    """Returns the starts of equal chunks over a range of coordinates, or of bundled cones."""
     groups = -(-(end - begin) // tuning.chunk_units)
     count = chunk_count((end - begin) * unit_cost, groups, tuning)
     if count == 1:
@@ -135,7 +135,7 @@ def even_chunks(begin: int, end: int, tuning: Tuning, unit_cost: float = 4) -> I
 
 
 def balanced_chunks(costs: Any, tuning: Tuning, units_each: int = 1) -> Integers:
-    """Chunk starts over items of unequal cost: slices of units, or whole tasks of a team."""
+    """Returns the starts of chunks of like cost over unequal items: slices, or a team's tasks."""
     group = max(tuning.chunk_units // units_each, 1) if units_each > 1 else 1
     count = chunk_count(float(costs.sum()), -(-len(costs) // group), tuning)
     if count == 1:
@@ -151,7 +151,7 @@ def balanced_chunks(costs: Any, tuning: Tuning, units_each: int = 1) -> Integers
 def team_launches(
     kernel: str, lengths: Integers, short: int, arguments: Mapping[str, Any], tuning: Tuning
 ) -> list[Launch]:
-    """A team takes whole tasks: a warp each of the first `short`, a block each of the others."""
+    """Returns launches that give each of the first `short` tasks a warp, and the rest a block."""
     return [
         Launch(kernel, first + balanced_chunks(part + TASK_COST, tuning), arguments, warps=warps)
         for first, part, warps in ((0, lengths[:short], True), (short, lengths[short:], False))

@@ -31,7 +31,7 @@ class Slot:
         self.host[self.names[name]] = value
 
     def on_device(self, name: str) -> DeviceArray:
-        """From that scalar on."""
+        """Returns the device's view of the slot, starting at the named scalar."""
         return self.device[self.names[name] :]
 
     def by_name(self) -> dict[str, float]:
@@ -53,12 +53,12 @@ class Scalars:
         return Slot(self._host[place], self._device[place], names or {})
 
     def named(self, struct: str) -> Slot:
-        """A slot for the scalars that a struct of the headers names."""
+        """Returns a new slot for the scalars that a struct of the headers names."""
         names = struct_of(struct).enum
         return self.plain(len(names), names)
 
     def shared(self, struct: str, number: int = 0) -> Slot:
-        """The same slot for every caller, who reads it at once."""
+        """Returns a slot that all callers share, so each must read its result at once."""
         if (struct, number) not in self._shared:
             self._shared[struct, number] = self.named(struct)
         return self._shared[struct, number]
@@ -66,8 +66,8 @@ class Scalars:
 
 @dataclass
 class Stopwatch:
-    seconds: float = 0.0  # in the device's hands
-    edition: int = 0  # of the arrays' addresses; programs of an earlier one are void
+    seconds: float = 0.0  # spent in the device's operations
+    edition: int = 0  # rises when arrays move, which voids the programs built before
 
     def take(self) -> float:
         seconds, self.seconds = self.seconds, 0.0
@@ -141,7 +141,7 @@ class Programs:
         self._programs: dict[Hashable, Any] = {}
 
     def stages(self, build: Any, *arguments: Hashable) -> Stages:
-        """For a part of several programs. The caller must not change them."""
+        """Returns cached stages for use in several programs. The caller must not change them."""
         key = build.__func__, arguments  # the bound method would keep its object alive
         if key not in self._stages:
             self._stages[key] = build(*arguments)
@@ -167,7 +167,7 @@ class Programs:
 
 
 def _joining(sharing: Sharing, results: DeviceArray, sums: int) -> Stages:
-    """From a kernel's results in one rank's block to those in all. The first are sums."""
+    """Returns stages that join all ranks' results: the first `sums` by sum, the rest by max."""
     stages = []
     if sharing.copies.rank and sums:  # only one copy counts, and a fold of nothing is zero
         clearing = {"count": 0, "sums": sums, "results": results}

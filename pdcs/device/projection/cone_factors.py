@@ -123,9 +123,9 @@ class Shapes:
         if self.are_plain:
             return
 
-        lasting = np.ones(layout.length)
-        lasting[layout.positions[cones.members]] = np.where(cones.weights > 0, cones.exponents, 1.0)
-        self._array = device.upload(lasting)
+        initial = np.ones(layout.length)
+        initial[layout.positions[cones.members]] = np.where(cones.weights > 0, cones.exponents, 1.0)
+        self._array = device.upload(initial)
         self._shapings = [
             each.operation(each.family.shaping(), shape=self._array)
             for each in scaling.families
