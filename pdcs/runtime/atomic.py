@@ -20,14 +20,14 @@ _DRAFT_NAME = re.compile(r"\.pdcs-[0-9a-f]+\.tmp")
 
 
 def is_stream(path: Path) -> bool:
-    """A device or a pipe, such as /dev/stdout, is written in place: a rename would destroy it."""
+    """Tells a device or pipe, such as /dev/stdout, which a rename would destroy, from a file."""
     if path.is_file():
         return str(path).startswith(("/dev/std", "/dev/fd/"))
     return path.exists() and not path.is_dir()
 
 
 def remove_stale_drafts(folder: Path) -> None:
-    """Where the file system has no locks, nothing tells a stale draft, and all stay."""
+    """Removes the drafts of killed runs. Without file locks none can be told, and all stay."""
     with suppress(OSError):
         for name in filter(_DRAFT_NAME.fullmatch, os.listdir(folder)):
             with suppress(OSError), open(folder / name, "rb+") as draft:
@@ -52,7 +52,7 @@ def _locked_draft(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
-    """An error names the user's file, not the draft."""
+    """Makes any OSError name the user's file, not the draft."""
     try:
         yield
     except OSError as error:
@@ -61,7 +61,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _target(path: Path) -> Path:
-    """The file that `path` leads to. A rename would replace even one that is protected."""
+    """Resolves `path`, and refuses a folder or a protected file, which a rename would replace."""
     target = Path(os.path.realpath(path))
     if target.is_dir():
         raise OSError(errno.EISDIR, "")
@@ -89,7 +89,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def require_writable(path: Path) -> None:
-    """Before a run: clears up after killed ones, and raises the OSError that `replacing` would."""
+    """Removes stale drafts, and raises before a run the OSError that `replacing` would after it."""
     if not is_stream(path):
         with _naming(path):
             folder = _target(path).parent

@@ -13,7 +13,7 @@ from pdcs.problem.standard_form import StandardForm
 
 
 class _SharedLimit:
-    """The limit is the whole process's, so it lasts until the last solve that wants it ends."""
+    """A process-wide limit of one BLAS thread, held until the last solve that wants it ends."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

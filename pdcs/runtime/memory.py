@@ -31,19 +31,19 @@ def memory_limit() -> int:
 
 
 def spare_bytes() -> int:
-    """What the limit leaves beside this process at its peak."""
+    """Returns the memory limit minus this process's peak use so far."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return max(memory_limit() - peak * (1 if sys.platform == "darwin" else 1024), 0)
 
 
 def working_bytes(form: StandardForm, plan: Plan) -> int:
-    """What the device must hold: the matrix twice, with some padding, and the vectors.
+    """Returns the bytes that the device needs: the matrix twice, with padding, and the vectors.
 
     Anderson's history and a working set take only what is left.
     """
     length = sum(form.G.shape) + 16
     vectors = (20 if plan.fuses_steps else 22) + (0 if form.Q is None else 8)
-    scratch = 3 * sum(family.scratch for family in form.cone_families)  # three projectors a side
+    scratch = 3 * sum(family.scratch for family in form.cone_families)  # three projectors an axis
     return int(
         25 * form.G.nnz
         + (0 if form.Q is None else 13 * form.Q.nnz)
@@ -52,7 +52,7 @@ def working_bytes(form: StandardForm, plan: Plan) -> int:
 
 
 def solve_bytes(form: StandardForm, plan: Plan) -> int:
-    """On the CPU: that, the history, the problem, a presolved copy, and the host's vectors."""
+    """Returns a CPU solve's bytes: working data, history, problem, presolved copy, host vectors."""
     history = min(12 * (plan.anderson_memory + 3) * sum(form.G.shape), _HISTORY_BYTES)
     return int(
         working_bytes(form, plan)

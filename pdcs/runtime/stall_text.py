@@ -10,7 +10,7 @@ from pdcs.status import Status
 _STUCK = 0.5  # an error that is level since this share of the run is stuck
 _WORTH_WAITING = 30.0  # times the iterations so far
 _WIDTH = 80  # of a terminal, as for the rest of a run's text
-_FEW = 10  # holders, which a person can look through
+_FEW = 10  # violations, which a person can still look through
 _UNCONFIRMED = (
     "This point is within the tolerance, but its {error} has not been seen to fall on. So it may"
     " be far from the answer, as happens where small differences of large numbers matter."
@@ -45,7 +45,7 @@ def _sentences(result: Result, stall: Stall, spell: Callable[[str], str]) -> Ite
 
 
 def _rounded(value: float) -> str:
-    """To two digits."""
+    """Formats a number to two significant digits."""
     return f"{float(f'{value:.2g}'):,.10g}"
 
 
@@ -75,7 +75,7 @@ def _where(stall: Stall) -> str:
 
 
 def _is_worth_waiting(result: Result, stall: Stall) -> bool:
-    """Also if it is too early to say."""
+    """Returns whether more time is likely to help, or it is too early to say."""
     return not (stall.suspicion or stall.iterations_left > _WORTH_WAITING * result.iterations)
 
 

@@ -17,19 +17,19 @@ class Saved(Protocol):
 
 
 class Stateful:
-    """A part alone writes its `state`: a dataclass of JSON values, each with a default."""
+    """A part of the algorithm that alone writes its `state`, a dataclass of JSON with defaults."""
 
     def fields(self) -> dict[str, Any]:
-        """Those of `state` itself, not a copy. Each part declares its own type of state."""
+        """Returns the fields of `state` itself, not a copy. Each part has its own type of state."""
         fields: dict[str, Any] = vars(vars(self)["state"])
         return fields
 
     def saved_arrays(self) -> Mapping[str, Any]:
-        """By name, the arrays on the host or the device that a later step depends on."""
+        """Returns by name the arrays, on the host or the device, that later steps depend on."""
         return {}
 
     def reset(self) -> None:
-        """Before another solve on the same set-up."""
+        """Restores the default state, before another solve on the same set-up."""
         self.fields().update(vars(type(vars(self)["state"])()))
 
     def resume(self, saved: Saved) -> None:
