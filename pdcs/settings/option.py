@@ -23,7 +23,7 @@ class Option:
     steers: bool = True  # whether it can change the answer
 
     def convert(self, name: str, value: Any) -> Any:
-        """The value as this option's type; `OptionError` if it is senseless."""
+        """Returns the value as this option's type, or raises `OptionError` if it is invalid."""
         if isinstance(value, os.PathLike):
             value = os.fspath(value)
         elif getattr(value, "shape", None) == ():  # a NumPy scalar

@@ -14,7 +14,7 @@ class Plan:
     settings: Settings
     anchors: bool  # steps are pulled toward the last restart, as Halpern's
     fuses_steps: bool  # the step size and reflection are fixed, so a step is two fused products
-    restarts_on_fixed_point: bool  # and not on the note's measures
+    restarts_on_fixed_point: bool  # not on the duality gap or the KKT error
     rescales: bool
     screens: bool
     anderson_memory: int  # 0 without acceleration
