@@ -20,19 +20,19 @@ from pdcs.cones.semidefinite import triangle_place, triangle_row_and_column, tri
 from pdcs.cones.table import ConeTable
 from pdcs.problem.standard_form import StandardForm
 
-_LEAST_SIZE = 91  # a side of 13; smaller blocks are cheap, and may come in thousands
-_DENSEST = 0.75  # of the entries; with more in use, one part has nearly all of the side
+_LEAST_SIZE = 91  # order 13; smaller blocks are cheap, and may come in thousands
+_DENSEST = 0.75  # of the entries; with more in use, one part is nearly the whole block
 
 
 @dataclass(frozen=True)
 class Block:
     number: int  # in its table of cones
     members: Integers
-    side: int
+    order: int
     graph: Sparse  # symmetric, with an edge for each used entry off the diagonal
 
     def members_among(self, vertices: Integers) -> Integers:
-        """The triangle of a principal submatrix, with its rows in this order."""
+        """Returns the members of the principal submatrix on these vertices, in their order."""
         rows, columns = np.tril_indices(len(vertices))
         return self.members[triangle_place(vertices[rows], vertices[columns])]
 
@@ -46,8 +46,8 @@ class SparseBlocks:
     starts: Integers  # of each block's vertices, and their end
     graph: Sparse  # as in `Block`
 
-    def from_side(self, least: int) -> Iterator[Block]:
-        """Those with a side of at least that, one at a time."""
+    def from_order(self, least: int) -> Iterator[Block]:
+        """Yields the blocks of order `least` or more."""
         for at in np.flatnonzero(np.diff(self.starts) >= least).tolist():
             number, own = int(self.numbers[at]), slice(*self.starts[at : at + 2])
             members = self.cones.members[slice(*self.cones.starts[number : number + 2])]
@@ -76,7 +76,7 @@ def _used_columns(form: StandardForm) -> Flags:
 
 
 def sparse_blocks(form: StandardForm, of_rows: bool) -> SparseBlocks | None:
-    """The large blocks that leave many entries unused, or None if there is no such block."""
+    """Returns the large blocks that leave many entries unused, or None if there are none."""
     cones = (form.rows if of_rows else form.columns).cones
     if not len(large := _large_blocks(cones)):
         return None

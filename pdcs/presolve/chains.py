@@ -34,7 +34,7 @@ class Band(NamedTuple):
 
 
 class Chains(NamedTuple):
-    """Of one width, end to end."""
+    """Chains of one width, laid end to end."""
 
     rows: Integers  # each chain's, in its order
     band: Band
@@ -73,7 +73,7 @@ def _main_entries(matrix: Sparse) -> Sparse:
 def _in_chains(
     entries: Sparse, width: int, is_left: Flags, poll: Callable[[], object]
 ) -> tuple[Integers, Integers]:
-    """The rows of the chains of this width, in order, and the chains' sizes."""
+    """Returns the rows of the chains of this width, in order, and the chains' sizes."""
     chosen = np.flatnonzero(is_left & (row_lengths(entries) == width))
     columns = entries.indices[entries.indptr[chosen, None] + np.arange(width)]
 
@@ -95,13 +95,13 @@ def _in_chains(
 
 
 def _neighbours(main: Sparse, width: int) -> Sparse:
-    """The graph of the rows that share all their columns but one."""
+    """Returns the graph that joins two rows if they share all their columns but one."""
     pattern = sp.csr_array((np.ones(main.nnz), main.indices, main.indptr), shape=main.shape)
     return (pattern @ pattern.T) == width - 1
 
 
 def _long_paths(graph: Sparse) -> tuple[Integers, Integers]:
-    """Their nodes, in order from one end of each, and their sizes. Forks cut them."""
+    """Returns the nodes of the graph's long paths, in order, and their sizes. Forks cut paths."""
     nodes = np.flatnonzero(np.isin(row_lengths(graph), (1, 2)))
     if len(nodes) < _SHORTEST:
         return nodes[:0], nodes[:0]
@@ -127,7 +127,7 @@ def _long_paths(graph: Sparse) -> tuple[Integers, Integers]:
 
 
 def _band(main: Sparse, width: int, sizes: Integers) -> Band:
-    """A column comes later in a row, the more of the next rows have it and the fewer before."""
+    """Orders each row's entries along its chain: a column is later if more later rows share it."""
     columns, ranks = main.indices.reshape(-1, width), ranks_within(sizes)
     lateness = np.zeros(columns.shape, np.int64)
     for shift in range(1, width):

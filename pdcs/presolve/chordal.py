@@ -23,29 +23,29 @@ from pdcs.presolve.reduction import Reduced, expanded, quadratic_over
 from pdcs.problem.standard_form import Domain, StandardForm
 
 _LEAST_GAIN = 2  # in the time of a step, as the cliques take more steps to agree
-_LEAST_SIDE = 50  # no smaller block gains as much
+_LEAST_ORDER = 50  # no smaller block gains as much
 
 
 @dataclass(frozen=True)
 class _Decomposition:
-    """Of the blocks of the rows, or of those of the variables."""
+    """The chordal decomposition of the rows' semidefinite blocks, or of the variables'."""
 
     blocks: list[Block]
     trees: list[list[Clique]]
     kept: Flags  # all but the entries that are in no clique
-    domain: Domain  # of those
+    domain: Domain  # of the kept entries
     cliques: ConeTable  # over the cliques' entries, one clique after another
-    entries: Sparse  # picks them from what is kept
+    entries: Sparse  # selects the cliques' entries from the kept ones
 
     @classmethod
     def of(cls, form: StandardForm, of_rows: bool, poll: Callable[[], object]) -> Self | None:
         blocks, trees, triangles = [], [], []
         candidates = sparse_blocks(form, of_rows)
-        for block in candidates.from_side(_LEAST_SIDE) if candidates else ():
+        for block in candidates.from_order(_LEAST_ORDER) if candidates else ():
             poll()
             tree = clique_tree(block.graph, poll)
             cost = sum(projection_cost(len(clique.vertices)) for clique in tree)
-            if _LEAST_GAIN * cost <= projection_cost(block.side):
+            if _LEAST_GAIN * cost <= projection_cost(block.order):
                 blocks.append(block)
                 trees.append(tree)
                 triangles += [block.members_among(clique.vertices) for clique in tree]
@@ -68,14 +68,14 @@ class _Decomposition:
     def completed(self, reduced: Floats) -> Floats:
         full = expanded(reduced, self.kept)
         for block, tree in zip(self.blocks, self.trees, strict=True):
-            partial = square_of(full[block.members], block.side)
+            partial = square_of(full[block.members], block.order)
             full[block.members] = triangle_of(completed(partial, tree))
         return full
 
     def summands(self, full: Floats) -> Floats:
         parts = []
         for block, tree in zip(self.blocks, self.trees, strict=True):
-            parts += summands(square_of(full[block.members], block.side), tree)
+            parts += summands(square_of(full[block.members], block.order), tree)
         return np.concatenate([triangle_of(part) for part in parts])
 
 

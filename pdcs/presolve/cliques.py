@@ -28,12 +28,12 @@ class Clique(NamedTuple):
         return np.concatenate([self.shared, self.own])
 
 
-def projection_cost(side: float) -> float:
-    return _COST_OF_BLOCK + side**2 + _COST_OF_CUBE * side**3
+def projection_cost(order: float) -> float:
+    return _COST_OF_BLOCK + order**2 + _COST_OF_CUBE * order**3
 
 
 def clique_tree(graph: Sparse, poll: Callable[[], object]) -> list[Clique]:
-    """Parents come before their children."""
+    """Returns a tree of cliques that covers the graph, with parents before their children."""
     cliques = _eliminated(graph, poll)
     return _merged(_merged(cliques, _share_of_cost, poll), _cost, poll)[::-1]
 
@@ -41,7 +41,7 @@ def clique_tree(graph: Sparse, poll: Callable[[], object]) -> list[Clique]:
 def _merged(
     cliques: list[Clique], cost_of_parent: Callable[[Clique], float], poll: Callable[[], object]
 ) -> list[Clique]:
-    """Children come first here. Each joins its parent if that costs no more."""
+    """Merges each clique into its parent if that costs no more. Children come before parents."""
     owners = np.empty(sum(len(clique.own) for clique in cliques), np.int64)
     for number, clique in enumerate(cliques):
         owners[clique.own] = number
@@ -64,19 +64,19 @@ def _merged(
 
 
 def _cost(clique: Clique) -> float:
-    """Shared entries count twice, as they take more steps to agree."""
+    """Returns a clique's cost. Shared entries count twice, as they take more steps to agree."""
     return projection_cost(len(clique.shared) + len(clique.own)) + len(clique.shared) ** 2
 
 
 def _share_of_cost(clique: Clique) -> float:
-    """A small clique may yet merge with later ones, up to the size that costs least per vertex."""
+    """Returns a clique's share of the cost once it has merged to the cheapest size per vertex."""
     shared, own = len(clique.shared), len(clique.own)
     grown = max(own, math.sqrt(_COST_OF_BLOCK + 2 * shared**2)) if shared else own
     return (projection_cost(shared + grown) + shared**2) * own / grown
 
 
 def _eliminated(graph: Sparse, poll: Callable[[], object]) -> list[Clique]:
-    """Each vertex with its neighbours at that time, which its going joins to each other."""
+    """Eliminates by minimum degree, and returns each vertex with its neighbours at that time."""
     count = graph.shape[0]
     neighbours = [_as_bits(row, count) for row in np.split(graph.indices, graph.indptr[1:-1])]
     degrees = {vertex: bits.bit_count() for vertex, bits in enumerate(neighbours)}

@@ -1,8 +1,8 @@
 """Adding to a chain of differences the coarser differences that it implies.
 
-A step carries news one row along a chain, so n rows of k-th differences take some n^k steps.
+One iteration couples only neighbouring rows, so n rows of k-th differences take some n^k steps.
 But a sum of neighbouring rows cancels every other variable: x0 - 2 x1 + x2 >= 0 and its next two
-give x0 - 2 x2 + x4 >= 0. Such rows, level upon level as in multigrid, carry the news far. They
+give x0 - 2 x2 + x4 >= 0. Such rows, level upon level as in multigrid, couple distant ones. They
 change no solution, and their multipliers are spread back over the rows that they sum.
 """
 
@@ -17,7 +17,7 @@ from pdcs.presolve.chains import Band, Chains, find_chains
 from pdcs.presolve.reduction import Reduced
 from pdcs.problem.standard_form import Domain, StandardForm
 
-_LOPSIDED = 0.02  # a row's smallest entry over its largest, once news fades along the chain anyway
+_LOPSIDED = 0.02  # a row's least entry over its largest; below it, coupling fades along the chain
 
 
 class _Level(NamedTuple):
@@ -60,7 +60,7 @@ def coarsen_chains(form: StandardForm, poll: Callable[[], object] = lambda: None
 
 
 def _levels(form: StandardForm, chains: Chains, poll: Callable[[], object]) -> Iterator[_Level]:
-    """Small entries do not cancel, so a chain with any keeps only every other level."""
+    """Yields the coarser levels; only every other one if small entries remain uncancelled."""
     poll()
     width, sides = len(form.c), form.rows
     weights = selection(chains.rows, len(form.rows))
@@ -88,7 +88,7 @@ def _summed(weights: Sparse, sides: Domain) -> Domain:
 
 
 def _halvings(band: Band, sizes: Integers) -> Iterator[tuple[Sparse, Band]]:
-    """The weights that sum k rows of a level into each of the next, and that level's band."""
+    """Yields for each level the weights that sum k rows into one of the next, and the new band."""
     width = band.values.shape[1]
     while True:
         halved = np.maximum((sizes - width) // 2 + 1, 0)
@@ -107,7 +107,7 @@ def _halvings(band: Band, sizes: Integers) -> Iterator[tuple[Sparse, Band]]:
 
 @np.errstate(all="ignore")
 def _cancelling(groups: Floats) -> tuple[Floats, Floats]:
-    """For each group of k rows, their weights, and the entries of their sum.
+    """Returns for each group of k rows their weights, and the entries of their weighted sum.
 
     The rows span 2k - 1 columns, and the signed minors of the odd ones cancel those.
     """
@@ -124,7 +124,7 @@ def _cancelling(groups: Floats) -> tuple[Floats, Floats]:
 
 @np.errstate(all="ignore")
 def _is_balanced(values: Floats, sizes: Integers) -> Flags:
-    """Per chain, in the geometric mean over its rows. One with a zero or a NaN is not."""
+    """Flags the chains whose rows are not lopsided in geometric mean, and have no zero or NaN."""
     logs = np.log(abs(values).min(axis=1) / abs(values).max(axis=1))
     sums = np.bincount(np.arange(len(sizes)).repeat(sizes), logs, len(sizes))
     return np.asarray(sums > sizes * np.log(_LOPSIDED))

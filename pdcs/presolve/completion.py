@@ -1,4 +1,4 @@
-"""Between a symmetric matrix and its parts on a tree of cliques."""
+"""Completing a semidefinite matrix from a tree of cliques, and splitting one into parts on it."""
 
 import math
 
@@ -10,10 +10,10 @@ from pdcs.presolve.cliques import Clique
 _RIDGE = 3e-14  # of the largest eigenvalue: just enough to outweigh rounding
 
 
-def square_of(triangle: Floats, side: int) -> Floats:
-    square, is_lower = np.empty((side, side)), np.tri(side, dtype=bool)
+def square_of(triangle: Floats, order: int) -> Floats:
+    square, is_lower = np.empty((order, order)), np.tri(order, dtype=bool)
     square[is_lower] = square.T[is_lower] = triangle / math.sqrt(2)
-    square[np.diag_indices(side)] *= math.sqrt(2)
+    square[np.diag_indices(order)] *= math.sqrt(2)
     return square
 
 
@@ -25,7 +25,7 @@ def triangle_of(square: Floats) -> Floats:
 
 
 def completed(partial: Floats, tree: list[Clique]) -> Floats:
-    """A semidefinite matrix FF' with these entries on the cliques, or as near as they allow.
+    """Returns a semidefinite FF' with these entries on the cliques, or as near as they allow.
 
     Each clique's rows of F come from a block Cholesky step. That is backward stable, where the
     usual formula inverts the shared part, which is singular at low rank. `partial` is overwritten.
@@ -54,7 +54,7 @@ def completed(partial: Floats, tree: list[Clique]) -> Floats:
 
 
 def _make_cliques_definite(partial: Floats, tree: list[Clique]) -> None:
-    """Projects each in turn. That adds a semidefinite matrix, so it spoils no other."""
+    """Projects each clique in place. That adds a semidefinite matrix, so it spoils no other."""
     largest = 0.0
     for clique in tree:
         place = np.ix_(clique.vertices, clique.vertices)
@@ -65,7 +65,7 @@ def _make_cliques_definite(partial: Floats, tree: list[Clique]) -> None:
 
 
 def summands(sparse: Floats, tree: list[Clique]) -> list[Floats]:
-    """Matrices on the cliques that add up to one with no entry outside them. It is overwritten.
+    """Splits a matrix into summands on the cliques, which cover its entries. Overwrites `sparse`.
 
     They are the steps of a Cholesky factorisation, so they are semidefinite if it is. If it is
     only nearly so, they are those of the matrix plus enough of the identity, which they give back.

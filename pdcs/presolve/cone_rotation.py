@@ -1,4 +1,4 @@
-"""Cones that are lopsided in a way that no diagonal scale can mend, and the mixing that does.
+"""Rotations and shears for cones that are lopsided in a way that no diagonal scale can mend.
 
 Modelling tools write x^2 <= ab as |(a - b, 2x)| <= a + b. Two of its rows then nearly cancel, and
 the smaller of a and b drowns in the larger. A rotation brings them back. Likewise a shear undoes
@@ -26,31 +26,31 @@ _PARALLEL = 0.9  # the squared cosine between r and s that marks a shear
 _LARGEST_ROUNDING = 0.01  # of a small multiplier, that its large partner may make up for
 
 
-class _Mixing(NamedTuple):
+class _Rotation(NamedTuple):
     of_rows: Sparse
-    of_multipliers: Sparse  # the inverse of that, transposed
+    of_multipliers: Sparse  # the inverse transpose of `of_rows`
     cones: ConeTable
     heads: Integers  # a and b, in two rows, of each cone that became a rotated one
 
 
 @dataclass(frozen=True)
 class _RotatedRows:
-    mixing: _Mixing
+    rotation: _Rotation
     is_constant: Flags  # per head
 
     def restore(self, x: Floats, y: Floats, is_ray: bool) -> tuple[Floats, Floats]:
-        return x, self.mixing.of_rows.T @ self._representable(y)
+        return x, self.rotation.of_rows.T @ self._representable(y)
 
     def reduce(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        return x, self.mixing.of_multipliers @ y
+        return x, self.rotation.of_multipliers @ y
 
     def _representable(self, y: Floats) -> Floats:
-        """The way back adds the multipliers of the two heads, which rounds the smaller.
+        """Rounds the smaller multiplier of two heads now, as postsolve will when it adds them.
 
-        That of a constant row is in no column, so it can follow, and keep their product.
+        A constant row's multiplier is in no column, so it is adjusted to keep the pair's product.
         """
         shares = np.array([[0.5], [1.0]])
-        own = y[self.mixing.heads] * shares
+        own = y[self.rotation.heads] * shares
         partners = own[::-1]
         rounded = (partners + own) - partners
         is_rounded = self.is_constant[::-1] & (own < partners)
@@ -58,32 +58,32 @@ class _RotatedRows:
 
         growth = np.divide(rounded, own, out=np.ones_like(own), where=is_rounded)
         y = y.copy()
-        y[self.mixing.heads] = np.where(is_rounded, rounded, own / growth[::-1]) / shares
+        y[self.rotation.heads] = np.where(is_rounded, rounded, own / growth[::-1]) / shares
         return y
 
 
 @dataclass(frozen=True)
 class _RotatedVariables:
-    mixing: _Mixing
+    rotation: _Rotation
 
     def restore(self, x: Floats, y: Floats, is_ray: bool) -> tuple[Floats, Floats]:
-        return self.mixing.of_rows.T @ x, y
+        return self.rotation.of_rows.T @ x, y
 
     def reduce(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        return self.mixing.of_multipliers @ x, y
+        return self.rotation.of_multipliers @ x, y
 
 
 def rotate_row_cones(form: StandardForm, poll: Callable[[], object] = lambda: None) -> Reduced:
     rows = form.rows
-    if not (mixing := _find_mixing(rows.cones, form.G, rows.lower, poll)):
+    if not (rotation := _find_rotation(rows.cones, form.G, rows.lower, poll)):
         return None
 
     poll()
-    matrix = mixing.of_rows
-    domain = Domain(matrix @ rows.lower, matrix @ rows.upper, mixing.cones)
-    mixed = replace(form, G=_sorted(matrix @ form.G), rows=domain)
-    lengths = rows.sharing.summed(row_lengths(mixed.G)[mixing.heads])
-    return mixed, _RotatedRows(mixing, lengths == 0)
+    matrix = rotation.of_rows
+    domain = Domain(matrix @ rows.lower, matrix @ rows.upper, rotation.cones)
+    rotated = replace(form, G=_sorted(matrix @ form.G), rows=domain)
+    lengths = rows.sharing.summed(row_lengths(rotated.G)[rotation.heads])
+    return rotated, _RotatedRows(rotation, lengths == 0)
 
 
 def rotate_variable_cones(form: StandardForm, poll: Callable[[], object] = lambda: None) -> Reduced:
@@ -91,19 +91,19 @@ def rotate_variable_cones(form: StandardForm, poll: Callable[[], object] = lambd
     if not cones.sharing.any(len(cones) > 0):
         return None
     columns = (form.G if form.Q is None else stack_rows([form.G, form.Q])).T
-    if not (mixing := _find_mixing(cones, columns, form.c, poll)):
+    if not (rotation := _find_rotation(cones, columns, form.c, poll)):
         return None
 
     poll()
-    matrix = mixing.of_rows
-    mixed = replace(
+    matrix = rotation.of_rows
+    rotated = replace(
         form,
         c=matrix @ form.c,
         G=_sorted(form.G @ matrix.T),
         Q=None if form.Q is None else _sorted(matrix @ form.Q @ matrix.T),
-        columns=replace(form.columns, cones=mixing.cones.dual()),
+        columns=replace(form.columns, cones=rotation.cones.dual()),
     )
-    return mixed, _RotatedVariables(mixing)
+    return rotated, _RotatedVariables(rotation)
 
 
 def _sorted(matrix: Sparse) -> Sparse:
@@ -112,15 +112,15 @@ def _sorted(matrix: Sparse) -> Sparse:
     return matrix
 
 
-def _find_mixing(
+def _find_rotation(
     cones: ConeTable, matrix: Sparse, offsets: Floats, poll: Callable[[], object]
-) -> _Mixing | None:
-    """If one rank's block has any, each block has one."""
+) -> _Rotation | None:
+    """Returns the map that mends the lopsided cones, or None. If one rank gets one, all do."""
     anywhere = cones.sharing.any
     if not anywhere(cones.is_kind(Kind.SECOND_ORDER, Kind.EXPONENTIAL, Kind.DUAL_EXPONENTIAL)):
         return None
     matrix = matrix.tocsr()
-    rotated, (t, u) = _find_rotations(cones, matrix, offsets)
+    rotated, (t, u) = _cancelled_heads(cones, matrix, offsets)
     poll()
     (r, s, bound), logs = _find_shears(cones, matrix)
     if not anywhere(len(t) + len(r) > 0):
@@ -150,7 +150,7 @@ def _find_mixing(
         (s, r, logs),
         (bound, bound, np.exp(logs)),
     )
-    return _Mixing(of_rows, of_multipliers, _as_rotated(cones, rotated, u), np.array([t, u]))
+    return _Rotation(of_rows, of_multipliers, _as_rotated(cones, rotated, u), np.array([t, u]))
 
 
 def _as_rotated(cones: ConeTable, chosen: Integers, second_heads: Integers) -> ConeTable:
@@ -164,8 +164,10 @@ def _as_rotated(cones: ConeTable, chosen: Integers, second_heads: Integers) -> C
     return replace(cones, kinds=kinds, members=members)
 
 
-def _find_rotations(cones: ConeTable, matrix: Sparse, offsets: Floats) -> tuple[Integers, Integers]:
-    """Second-order cones whose head cancels against the first of the tail, or else the last.
+def _cancelled_heads(
+    cones: ConeTable, matrix: Sparse, offsets: Floats
+) -> tuple[Integers, Integers]:
+    """Finds second-order cones whose head cancels against the tail's first member, or its last.
 
     Returns their numbers, and those two members of each.
     """
@@ -177,7 +179,7 @@ def _find_rotations(cones: ConeTable, matrix: Sparse, offsets: Floats) -> tuple[
     with_next, with_last = _cancel(matrix, offsets, *pairs, cones.sharing).reshape(2, -1)
     seconds = np.where(with_last & ~with_next, lasts, nexts)
 
-    # The guests of a spanning cone follow its first block, and mix their ghosts.
+    # Other ranks follow a spanning cone's first block, and rotate their ghost copies.
     is_found = flags_at(chosen[with_next | with_last], len(cones))
     found = cones.sharing.across(np.logical_or, is_found)[chosen]
     return chosen[found], np.array([heads, seconds])[:, found]
@@ -186,7 +188,7 @@ def _find_rotations(cones: ConeTable, matrix: Sparse, offsets: Floats) -> tuple[
 def _cancel(
     matrix: Sparse, offsets: Floats, first: Integers, second: Integers, sharing: Sharing
 ) -> Flags:
-    """Whether the sum and the difference of two rows have fewer sizeable entries than the rows."""
+    """Flags the pairs of rows whose sum and difference have fewer sizeable entries than they do."""
     t, u = abs(offsets[first]), abs(offsets[second])
     saved = (abs(t - u) < _CANCELLED * (t + u)).astype(np.int64)  # this decides between constants
 
@@ -203,7 +205,7 @@ def _cancel(
 
 
 def _find_shears(cones: ConeTable, matrix: Sparse) -> tuple[Integers, Floats]:
-    """Exponential cones whose r is nearly a multiple of s. Returns r, s and t, and the multiple.
+    """Finds exponential cones whose r is nearly a multiple of s. Returns r, s, t and the multiple.
 
     In the dual cone, r and s have each other's roles.
     """

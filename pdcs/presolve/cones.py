@@ -49,7 +49,7 @@ def cones_to_rows(form: StandardForm, policy: Policy) -> Reduced:
 
 @dataclass(frozen=True)
 class _ConesAsVariables:
-    """The new variable is u = entry * x - offset."""
+    """Records that cones of rows became cones of new variables, u = entry * x - offset."""
 
     kept: Flags
     rows: Integers
@@ -71,7 +71,7 @@ class _ConesAsVariables:
 
 
 def cones_to_variables(form: StandardForm, policy: Policy, poll: Callable[[], object]) -> Reduced:
-    """Cones of rows that each hold one free variable of their own."""
+    """Turns a cone of rows into one of variables, if each row has one free variable of its own."""
     cones = form.rows.cones
     if not len(cones):
         return None
@@ -110,7 +110,7 @@ def cones_to_variables(form: StandardForm, policy: Policy, poll: Callable[[], ob
 
 
 def _has_own_variables(form: StandardForm) -> Flags:
-    """Per cone of rows. Where two cones hold one variable, it is the first's."""
+    """Flags the cones whose rows each have their own variable. A shared one is the first cone's."""
     cones, matrix = form.rows.cones, form.G
     fits: Flags = cones.per_cone(np.logical_and, row_lengths(matrix)[cones.members] == 1)
     if not fits.any():

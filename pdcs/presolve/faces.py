@@ -33,7 +33,7 @@ def has_far_optimum(form: StandardForm) -> bool:
 
 
 def outward_variables(form: StandardForm) -> Floats:
-    """A direction in which such variables add as much to their blocks as the data have."""
+    """Returns a direction in which such variables add as much to their blocks as the data have."""
     is_idle = form.columns.is_free & plain_columns(form) & (form.c == 0)
     direction = np.zeros(len(form.c))
     if is_idle.any():
@@ -63,14 +63,14 @@ def outward_multipliers(form: StandardForm, poll: Callable[[], object] = lambda:
 def _from_sole_holders(
     direction: Floats, tested: Integers, held: Integers, sharing: Sharing
 ) -> Floats:
-    """A rank's finding counts only if it has tested as many entries as all the ranks hold."""
+    """Combines the ranks' directions, keeping an entry only if one rank tested its whole vector."""
     return sharing.summed(np.where(tested == sharing.summed(held), direction, 0.0))
 
 
 def _strides(
     vectors: Sparse, cones: ConeTable, data: Floats, poll: Callable[[], object] = lambda: None
 ) -> Floats:
-    """Per vector, the multiple that is semidefinite and as large as its block's data, or 0."""
+    """Returns per vector a multiple that is semidefinite and as large as its block's data, or 0."""
     places = np.full(vectors.shape[1], -1)
     in_blocks = np.flatnonzero(cones.is_kind(Kind.SEMIDEFINITE)[cones.owners])
     places[cones.members[in_blocks]] = in_blocks
@@ -97,7 +97,7 @@ def _strides(
 
 
 def _may_be_definite(vectors: Sparse, places: Integers, cones: ConeTable) -> Flags:
-    """In the blocks, with a trace no less than its norm. A diagonal one is left to the scale."""
+    """Flags vectors in blocks whose trace is at least their norm. Scaling mends diagonal ones."""
     members = places[vectors.indices]
     owners = np.repeat(np.arange(vectors.shape[0]), row_lengths(vectors))
 

@@ -19,14 +19,14 @@ _Arrays = tuple[Integers, Integers, Floats]
 
 
 def row_ranges(matrix: Sparse, chosen: Flags, box: Domain) -> tuple[Floats, Floats]:
-    """The least and the greatest value over the box of each chosen row; infinite for the others."""
+    """Returns each chosen row's least and greatest value over the box; infinite for other rows."""
     least, greatest = np.empty(len(chosen)), np.empty(len(chosen))
     _native.row_ranges(_arrays(matrix), chosen, box.lower, box.upper, least, greatest)
     return least, greatest
 
 
 def unlocked_columns(matrix: Sparse, rows: Domain) -> tuple[Flags, Flags]:
-    """The variables that may fall, and those that may rise, with no harm to any row."""
+    """Flags the variables that may fall, and those that may rise, with no harm to any row."""
     locks = np.zeros(matrix.shape[1], np.uint8)
     _native.column_locks(_arrays(matrix), rows.lower > -np.inf, rows.upper < np.inf, locks)
     return locks & 1 == 0, locks & 2 == 0
@@ -43,7 +43,7 @@ def submatrix(matrix: Sparse, rows: Flags | None = None, columns: Flags | None =
 
 
 def choose_pivots(matrix: Sparse, rows: Integers, ranks: Floats, is_short: Flags) -> Integers:
-    """For each of the rows in turn, the place in `matrix.data` of its pivot, or -1.
+    """Returns for each of the rows in turn the index of its pivot in `matrix.data`, or -1.
 
     No pivot's column meets another pivot's row. Columns of lower rank come first, and those of
     infinite rank never. A row of over two entries may only pivot on a short column.
@@ -54,7 +54,7 @@ def choose_pivots(matrix: Sparse, rows: Integers, ranks: Floats, is_short: Flags
 
 
 def eliminated(matrix: Sparse, rows: Integers, columns: Integers, pivots: Floats) -> Sparse:
-    """Without the pivots' columns, once their rows have cleared those from the other rows."""
+    """Clears the pivots' columns from the other rows, and returns the matrix without them."""
     height, width = matrix.shape
     most = matrix.nnz + int((matrix.indptr[rows + 1] - matrix.indptr[rows]).sum())
     index = matrix.indices.dtype if most < 2**31 else np.int64
@@ -79,7 +79,7 @@ def _renumbered(kept: Flags, index: Any) -> Integers:
 
 
 def _room(height: int, entries: int, index: Any) -> _Arrays:
-    """The pages that are never written take no memory."""
+    """Allocates CSR arrays for up to so many entries. Pages never written take no memory."""
     return np.zeros(height + 1, index), np.empty(entries, index), np.empty(entries)
 
 

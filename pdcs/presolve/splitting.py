@@ -1,6 +1,6 @@
 """A semidefinite block whose used entries fall into connected parts becomes a block for each.
 
-The entries between two parts are zero on the way back, and a part of side 1 is an inequality.
+The entries between two parts are zero in postsolve, and a part of order 1 is an inequality.
 """
 
 from collections.abc import Callable
@@ -53,7 +53,7 @@ def split_blocks(form: StandardForm, poll: Callable[[], object]) -> Reduced:
 def _split(
     form: StandardForm, of_rows: bool, poll: Callable[[], object]
 ) -> tuple[Domain, Flags] | None:
-    """The new rows or columns, and which of the old they are."""
+    """Returns the rows' or columns' domain after splitting, and flags for those that are kept."""
     if not (blocks := sparse_blocks(form, of_rows)):
         return None
     poll()
@@ -81,17 +81,17 @@ def _split(
 
 
 def _parts(blocks: SparseBlocks, poll: Callable[[], object]) -> tuple[Integers, Integers, Integers]:
-    """The numbers of the blocks that fall apart, and the sizes and members of their parts."""
+    """Returns the numbers of the blocks that fall apart, and their parts' sizes and members."""
     from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
 
     labels = connected_components(blocks.graph, directed=False)[1]
-    vertices, sides = labels.argsort(kind="stable"), np.bincount(labels)
-    firsts = starts_of(sides)[:-1]  # each part's place in `vertices`
+    vertices, orders = labels.argsort(kind="stable"), np.bincount(labels)
+    firsts = starts_of(orders)[:-1]  # each part's place in `vertices`
     owners = np.searchsorted(blocks.starts, vertices[firsts], "right") - 1
 
     falls_apart = np.bincount(owners) > 1
     chosen = falls_apart[owners]
-    sizes, firsts, owners = triangle_size(sides[chosen]), firsts[chosen], owners[chosen]
+    sizes, firsts, owners = triangle_size(orders[chosen]), firsts[chosen], owners[chosen]
 
     # For each entry of each part: its row and column there, and then in its block.
     poll()
