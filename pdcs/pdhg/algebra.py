@@ -53,18 +53,18 @@ class Algebra:
         )
 
     def half(self, point: Point, axis: Axis) -> dict[str, Any]:
-        """A kernel's Half argument."""
+        """Returns a kernel's Half argument: the point's x or y, with its products."""
         half = {"axis": axis.packed, "point": point.on(axis), "image": point.images.on(axis)}
         if not axis.is_rows:
             half |= {"cost": self.problem.cost, "curvature": point.curvature}
         return half
 
     def damping(self, problem: StoredProblem) -> dict[str, Any]:
-        """A kernel's Damping argument, for the whole problem or a part."""
+        """Returns a kernel's Damping argument, for the whole problem or a working set."""
         return {"diagonal": problem.damping, "friction": self.controls.on_device("friction")}
 
     def projected(self, launch: Launch, axis: Axis, vector: Vector, is_step: bool) -> Stages:
-        """A launch that leaves the cones' part of a vector to be projected, and the projection."""
+        """Returns stages that run the launch, and then project the vector on the axis's cones."""
         projector = self.cones[axis.is_rows].projector
         return [[launch], *projector.stages(vector.on(axis), is_step=is_step)]
 
@@ -80,7 +80,7 @@ class Algebra:
         return together(*map(projected, self.problem.axes))
 
     def primal_products(self, point: Point) -> Stages:
-        """Gx and Qx."""
+        """Returns the stages that compute Gx and Qx."""
         activity = self.problem.matrix.multiply(point.x, point.images.y)
         if quadratic := self.problem.quadratic:
             return together(activity, quadratic.multiply(point.x, point.curvature))
@@ -99,14 +99,14 @@ class Algebra:
         return self.projected(launch, columns, hat, is_step=True)
 
     def dual_trial(self, point: Point, hat: Point, sigma: DeviceArray, new: Point) -> Stages:
-        """With the activity extrapolated through that of `new`."""
+        """Returns the stages of a dual step, with Gx extrapolated through that of `new`."""
         rows = self.problem.rows
         y = self.half(point, rows)
         launch = rows.launch("DualTrial", y=y, new_activity=new.images.y, step=sigma, hat=hat.y)
         return self.projected(launch, rows, hat, is_step=True)
 
     def trial_step(self, point: Point, hat: Point) -> Stages:
-        """One PDHG step from a point with its products. Leaves those of xhat, but not G'yhat."""
+        """Takes a PDHG step from a point with products. Computes G xhat and Q xhat, not G'yhat."""
         return [
             *self.primal_trial(point, hat, self.controls.on_device("tau")),
             *self.primal_products(hat),
@@ -114,7 +114,7 @@ class Algebra:
         ]
 
     def distance(self, start: Vector | None, end: Vector, results: Results) -> Stages:
-        """A Move's squares. None is the origin."""
+        """Measures |dx|^2 and |dy|^2 between two vectors. A `start` of None is the origin."""
         return self.reducing(
             results, *(self._difference(axis, start, end) for axis in self.problem.axes)
         )
@@ -122,7 +122,7 @@ class Algebra:
     def move(
         self, start: Point, end: Point, results: Results, held: Vector | None = None
     ) -> Stages:
-        """A whole Move, between points with their products."""
+        """Measures every field of the Move between two points, which must have their products."""
         columns, rows = self.problem.axes
         of_x = {"start_image": start.curvature, "end_image": end.curvature}
         of_y = {"start_image": start.images.y, "end_image": end.images.y}
@@ -135,7 +135,7 @@ class Algebra:
     def curved_distance(
         self, start: Vector, end: Vector, scratch: Point, results: Results
     ) -> Stages:
-        """With its curvature. Q takes the difference itself, which rounding would else swamp."""
+        """Measures a distance with dx'Q dx. Q multiplies dx itself, or rounding would swamp it."""
         (columns, rows), quadratic = self.problem.axes, self.problem.quadratic
         assert quadratic
         device = self.runner.device
@@ -158,7 +158,7 @@ class Algebra:
     def cone_residuals(
         self, point: Point, original_units: bool, is_ray: bool = False
     ) -> tuple[list[dict[str, Any]], Stages]:
-        """Each axis's Measured argument, and the stages that fill its cones' residuals."""
+        """Returns each axis's Measured argument, and the stages that fill its cones' residuals."""
         measured, residuals = [], []
         for axis, cones in zip(self.problem.axes, self.cones, strict=True):
             fields = {"half": self.half(point, axis), "cone_residual": cones.residual}
@@ -173,7 +173,7 @@ class Algebra:
     def measure(
         self, point: Point, results: Results, original_units: bool = True, is_ray: bool = False
     ) -> Stages:
-        """Of a point with its products. The note's restart measure has no reach."""
+        """Measures a point that has its products. In scaled units, even far bounds count."""
         measured, residuals = self.cone_residuals(point, original_units, is_ray)
         columns, rows = self.problem.axes
         reach = self.controls.on_device("reach") if original_units or is_ray else None

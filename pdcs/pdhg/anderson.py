@@ -14,7 +14,7 @@ from pdcs.device.storage.vectors import Vector
 from pdcs.runtime.stateful import Stateful
 
 _SLOT_BYTES = 12  # for each coordinate: a point, and a move in single precision
-_FIXED_BYTES = 24  # the start, and the mixed point with its products
+_FIXED_BYTES = 24  # the start, and the extrapolated point with its products
 _LEAST_MEMORY = 3  # fewer moves do not repay the longer checks
 _SHARE_OF_SPARE = 0.5  # the rest is for a working set
 
@@ -25,19 +25,19 @@ class AndersonState:
 
 
 class Anderson(Stateful):
-    """Counts the moves of the history that still say something about the map."""
+    """Counts the moves in the history that were made under the current map."""
 
     def __init__(self) -> None:
         self.state = AndersonState()
 
     def count_move(self) -> int:
-        """Returns how many there were before this one."""
+        """Counts a move, and returns how many there were before it."""
         self.state.moves += 1
         return self.state.moves - 1
 
 
 def affordable_memory(wanted: int, coordinates: int, spare_bytes: float) -> int:
-    """How many earlier moves fit."""
+    """Returns how many earlier moves fit in memory, up to `wanted`; 0 if too few to pay."""
     for_each = _SHARE_OF_SPARE * spare_bytes / max(coordinates, 1)
     memory = min(wanted, int((for_each - _FIXED_BYTES) // _SLOT_BYTES) - 1)
     return memory if memory >= min(wanted, _LEAST_MEMORY) else 0
@@ -67,13 +67,13 @@ class History:
         return {name: vector.z for name, vector in vectors.items()} | {"gram": self._gram}
 
     def turn(self, remembered: int, weight: float) -> None:
-        """To the slot of the next move."""
+        """Advances the ring buffer to the slot of the next move."""
         self._state["newest"] = remembered % self._slots
         self._state["used"] = min(remembered + 1, self._slots)
         self._state["root_weight"] = math.sqrt(weight)
 
     def remember(self, point: Vector) -> Stages:
-        """Stores the move from the start to the point, and finds the shares of the mix."""
+        """Stores the move from the start to the point, and solves for Anderson's coefficients."""
         zeros, slots = self._runner.device.zeros, self._slots
         products = [zeros(slots) for _ in self._axes]
         storing = (self._remember(axis, point, products[axis.is_rows]) for axis in self._axes)
@@ -84,7 +84,7 @@ class History:
         return [*together(*storing), [Launch("SolveMix", ONE_TEAM, solving)]]
 
     def mix(self) -> Stages:
-        """The result is not yet inside its sets."""
+        """Combines the stored points into `mixed`, which is not yet projected on its sets."""
         mixing = {"ring": self._ring, "shares": self._shares, "points": self._points.z}
         mixing |= {"stride": self._stride, "output": self.mixed.z}
         chunks = even_chunks(0, self._stride, self._runner.device.tuning)

@@ -1,4 +1,4 @@
-"""The device's estimate of the judge's rule, which says when to ask the judge."""
+"""The device's estimate of the componentwise errors, which says when to ask the judge."""
 
 from collections import defaultdict
 from functools import partial
@@ -18,7 +18,7 @@ class Floors(NamedTuple):
     absolute: float
 
 
-class BackwardErrors:
+class ErrorEstimator:
     def __init__(self, algebra: Algebra, scratch: Point, first_scale: Vector) -> None:
         self._algebra = algebra
         self._scratch = scratch
@@ -30,12 +30,12 @@ class BackwardErrors:
         self._floors.host[:] = floors.columns, floors.absolute, floors.rows, floors.absolute
 
     def of(self, point: Point) -> dict[str, float]:
-        """Once its stages have run."""
+        """Returns the point's largest column and row errors, once its `stages` have run."""
         columns, rows = self._results[point]
         return {"column_error": columns["backward_error"], "row_error": rows["backward_error"]}
 
     def stages(self, point: Point) -> Stages:
-        """For a point with its products."""
+        """Returns the stages that estimate the errors of a point, which must have its products."""
         algebra, problem, terms = self._algebra, self._algebra.problem, self._scratch
         measured, residuals = algebra.cone_residuals(point, original_units=False)
         folds = [

@@ -20,7 +20,7 @@ from pdcs.device.storage.problem import Upload
 from pdcs.device.storage.vectors import Point, Vector, combination
 from pdcs.pdhg.algebra import Algebra, Results
 from pdcs.pdhg.anderson import History, affordable_memory
-from pdcs.pdhg.backward_error import BackwardErrors, Floors
+from pdcs.pdhg.backward_error import ErrorEstimator, Floors
 from pdcs.pdhg.iterates import Iterates
 from pdcs.pdhg.lanczos import Lanczos
 from pdcs.pdhg.measure import Check, Measures, Move, Probed, Size, Typical
@@ -47,7 +47,7 @@ class Engine:
         poll: Poll | None = None,
         sharings: tuple[Sharing, Sharing] = (ALONE, ALONE),
     ) -> None:
-        """It has no scale before `scale.equilibrate`."""
+        """Uploads the problem. It has no scale until `scale.equilibrate` is called."""
         self.device = device
         self._plan = plan
         self._runner = runner = Runner.on(device)
@@ -100,9 +100,9 @@ class Engine:
         self._measures = defaultdict[Point, Results](
             partial(algebra.results, "MeasureColumns", "MeasureRows")
         )
-        self._backward_errors: BackwardErrors | None = None
+        self._backward_errors: ErrorEstimator | None = None
         if plan.settings.use_row_check:
-            self._backward_errors = BackwardErrors(algebra, iterates.trial, self.scale.first)
+            self._backward_errors = ErrorEstimator(algebra, iterates.trial, self.scale.first)
         self._measured_ahead: set[Point] = set()
 
     @property
@@ -111,11 +111,11 @@ class Engine:
 
     @property
     def typical(self) -> Typical:
-        """Under the first scale."""
+        """The natural sizes of x, y and the objective under the first scale."""
         return self.scale.typical
 
     def replace(self, form: StandardForm) -> None:
-        """New numbers on the same cones and patterns. An array that is the same object is kept."""
+        """Uploads new numbers for the same cones and patterns, skipping unchanged arrays."""
         has_other_quadratic = form.Q is not self.form.Q
         self.working_set.release()
         self._measured_ahead.clear()
@@ -126,12 +126,12 @@ class Engine:
             self.scale.follow_data()
 
     def load(self, x: Floats, y: Floats) -> Point:
-        """The nearest point of the two sets."""
+        """Uploads x and y, and returns their projection on their sets."""
         self._runner.run_once(self._upload.put(x, y, self.iterates.mean))
         return self.revisit(self.iterates.mean)
 
     def revisit(self, point: Vector) -> Point:
-        """`anchor` or `best`, as a point to measure or restart from."""
+        """Returns a projected copy of `anchor` or `best`, to measure or restart from."""
         self._end_steps()
         self._programs.submit(self._revisit, point)
         return self.iterates.mean
@@ -144,12 +144,12 @@ class Engine:
         return self._upload.take(self._runner, point)
 
     def fingerprint(self) -> bytes:
-        """What must be the same for lasting arrays to mean the same."""
+        """Returns the layout and first scale, which must match for saved arrays to be valid."""
         scales = self.device.download(self.scale.first.z).tobytes()
         return b"".join(layout.origins.tobytes() for layout in self._upload.layouts) + scales
 
     def saved_arrays(self) -> dict[str, Any]:
-        """For a checkpoint, all that a later step depends on."""
+        """Returns the arrays that later steps depend on, for a checkpoint."""
         self._end_steps()
         iterates = self.iterates
         arrays = {"controls": self._controls.host}
@@ -181,7 +181,7 @@ class Engine:
         return self._controls["friction"]
 
     def set_friction(self, friction: float) -> None:
-        """See momentum.py. Only fused steps take any but 1."""
+        """Sets the momentum's friction (see momentum.py). It must be 1 unless steps are fused."""
         if friction < self.friction == 1:
             self._programs.submit(self._reset_trail, self.iterates.current)
 
@@ -194,19 +194,19 @@ class Engine:
         )
 
     def _reset_trail(self, point: Vector) -> Stages:
-        """For a jump to a point. The last zhat is none, and the steps keep their momentum there."""
+        """Sets w to the point's x after a jump. Going on from the last zhat keeps the momentum."""
         if self.iterates.trail is None or point is self.iterates.last:
             return []
         return [[combination(self.device, self.iterates.trail, [point.x])]]
 
     def lanczos(self, poll: Poll | None = None) -> Iterator[float]:
-        """Rising estimates of the scaled |G|^2, four Lanczos steps apart. The last may be exact."""
+        """Yields rising estimates of the scaled |G|^2, four steps apart. The last may be exact."""
         return self._lanczos.estimates(poll)
 
     def iterate(self, first: int, steps: int, ends_at_check: bool) -> int:
         """Takes some of `steps` steps after step `first`, and returns how many.
 
-        That depends on the problem's size alone, and takes well under a second if one step does.
+        The count depends only on the problem's size, and takes well under a second if a step does.
         """
         part = self.working_set.part
         fitting = int(self.device.tuning.quick_work // (part or self.size).work)
@@ -218,7 +218,7 @@ class Engine:
         self._measured_ahead.clear()
 
     def _candidates(self) -> tuple[Point, ...]:
-        """Those that there are to form, with the mean's coefficient set."""
+        """Returns the candidates that are to be formed, and sets the mean's coefficient."""
         self._end_steps()
         total = self._controls["mean_weight"]
         if self._plan.settings.method != "average" or total <= 0:
@@ -227,19 +227,19 @@ class Engine:
         return self.iterates.last, self.iterates.mean
 
     def form_candidates(self, at_check: bool = True) -> list[Point]:
-        """The iterate and the mean, inside their sets."""
+        """Returns the iterate and the mean, if there is one, projected on their sets."""
         points = self._candidates()
         self._programs.run(self._form_candidates, points, at_check and self._plan.fuses_steps)
         return list(points)
 
     def drop_candidates(self) -> None:
-        """Lends their memory to the host, for a verdict. They are void until formed again."""
+        """Lends the candidates' memory to the judge. They are invalid until formed again."""
         iterates = self.iterates
         for array in (iterates.last.images.z, iterates.mean.all, iterates.trial.all):
             self.device.discard(array)
 
     def _form_candidates(self, points: tuple[Point, ...], has_hat: bool) -> Stages:
-        """A fused step leaves its zhat, which is inside the sets, as is a mean of such points."""
+        """Fills the candidates. A fused step's zhat needs no projection, nor does their mean."""
         algebra, iterates, part = self._algebra, self.iterates, self._programs.stages
         stages = [] if has_hat else self._copy(iterates.current, iterates.last)
         if iterates.mean in points:
@@ -255,8 +255,8 @@ class Engine:
     def check(self, remembered: int | None = None) -> Check:
         """Forms the candidates and probes them.
 
-        With the number of moves `remembered` so far, it adds the one since `mark_start`, and mixes
-        the points that they reached as best cancels the moves.
+        Given the number of moves `remembered` so far, it also stores the move since `mark_start`,
+        and forms Anderson's extrapolation: the combination of points that best cancels the moves.
         """
         points, history = self._candidates(), self._history
         mixed = None
@@ -302,12 +302,12 @@ class Engine:
         return stages
 
     def _complete(self, point: Point, is_ray: bool) -> Stages:
-        """Brings a point into its sets, and gives it its products."""
+        """Projects a point on its sets, and computes its products."""
         projecting = self._algebra.project(point, is_ray)
         return projecting + self._programs.stages(self._algebra.products, point)
 
     def probe(self, point: Point) -> Move:
-        """The move of one more PDHG step from a candidate."""
+        """Returns the move that one more PDHG step from a candidate would make."""
         self._programs.run(self._probe, point, None)
         return self._moves[point].move()
 
@@ -320,7 +320,7 @@ class Engine:
             self._backward_errors.set_floors(floors)
 
     def measure(self, point: Point, original_units: bool = True, is_ray: bool = False) -> Measures:
-        """Of a candidate, or of a ray."""
+        """Returns the objectives and residuals of a candidate, or of a ray."""
         is_plain = original_units and not is_ray
         if not (is_plain and point in self._measured_ahead):
             self._measured_ahead.discard(point)
@@ -333,7 +333,7 @@ class Engine:
 
         earlier, reach = self._controls["reach"], min(REACH * measures.largest_x, _LARGEST)
         self._controls["reach"] = reach
-        if measures.largest_x > earlier and reach > earlier:  # even its own bounds were beyond
+        if measures.largest_x > earlier and reach > earlier:  # the limit on bounds was too low
             self._measured_ahead.discard(point)
             return self.measure(point)
         return measures
@@ -345,19 +345,19 @@ class Engine:
         return stages
 
     def form_ray(self, anchor_share: float) -> Point:
-        """The last zhat plus a share of the anchor, in the recession cones. A probe spoils it."""
+        """Projects last zhat + share * anchor on the recession cones. A probe overwrites it."""
         self._programs.submit(self._form_ray, anchor_share)
         return self.iterates.trial
 
     def _form_ray(self, anchor_share: float) -> Stages:
         iterates, ray = self.iterates, self.iterates.trial
         shares = self.device.upload(np.array([1.0, anchor_share]))
-        mixing = combination(self.device, ray.z, [iterates.last.z, iterates.anchor.z], shares)
-        return [[mixing], *self._programs.stages(self._complete, ray, True)]
+        combining = combination(self.device, ray.z, [iterates.last.z, iterates.anchor.z], shares)
+        return [[combining], *self._programs.stages(self._complete, ray, True)]
 
-    def gap_along(self, point: Point, reach: float) -> tuple[Move, float]:
-        """The note's z(t): its move from the point, and the duality gap that it gains."""
-        self._coefficients.host[:] = reach * self._controls["tau"], reach * self._controls["sigma"]
+    def gap_along(self, point: Point, t: float) -> tuple[Move, float]:
+        """Returns the move to the paper's z(t), for this t, and the duality gap that it gains."""
+        self._coefficients.host[:] = t * self._controls["tau"], t * self._controls["sigma"]
         self._programs.run(self._gap_along, point)
         return self._distance.move(), sum(slot["gain"] for slot in self._gains)
 
@@ -416,7 +416,7 @@ class Engine:
         return together([[*copies, clearing]], self._reset_trail(point))
 
     def reserve_history(self, wanted: int) -> int:
-        """Makes room for up to so many earlier moves, and returns for how many."""
+        """Allocates Anderson's history for up to `wanted` moves, and returns how many fit."""
         memory = affordable_memory(wanted, sum(self.form.G.shape), self.device.spare_bytes())
         memory = -int(self.problem.rows.sharing.everyone.combined(-memory, "largest"))  # the least
         self._history = History(self._runner, self._upload, memory) if memory else None
@@ -431,5 +431,5 @@ MakeEngine = Callable[[StandardForm, Plan, Poll], Engine]  # for a working probl
 
 
 def _stored(vector: Vector) -> Any:
-    """With its products, if it keeps any."""
+    """Returns the vector's whole array, with its products if it keeps any."""
     return vector.all if isinstance(vector, Point) else vector.z

@@ -6,7 +6,7 @@ from pdcs.device.storage.problem import Upload
 
 class Iterates:
     def __init__(self, device: Device, upload: Upload, fuses_steps: bool) -> None:
-        # Only a searched step reads the stored products of these two.
+        # Only a step with a line search reads the stored products of these two.
         self.current = upload.vector() if fuses_steps else upload.point()
         self.anchor = upload.vector() if fuses_steps else upload.point()
         self.sum = upload.vector()  # of the mean's terms

@@ -12,7 +12,7 @@ from pdcs.runtime.stop_token import Poll
 _STEPS = 4  # of a round trip; even, as two vectors take turns
 _MOST_STEPS = 120
 _FEWEST_ROUNDS = 3  # of Lanczos steps; an earlier pause of the estimate may be chance
-_SETTLED = 5e-4  # of the squared norm's growth in one round; well within the safety
+_SETTLED = 5e-4  # relative growth of |G|^2 in a round; well within the step's safety margin
 _NEARLY_ONE = 0.9  # a squared norm from which the bound of 1 is as good as an estimate
 
 Estimates = Callable[[Poll | None], Iterator[float]]  # of |G|^2, rising

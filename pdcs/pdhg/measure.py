@@ -16,7 +16,7 @@ class Move(NamedTuple):
 
 
 class Measures(NamedTuple):
-    """What a point, or a ray, is worth on the working problem."""
+    """The objectives' terms and the residuals of a point or a ray, on the working problem."""
 
     linear: float  # c'x
     linear_size: float  # the sum of its terms' magnitudes
@@ -51,15 +51,6 @@ class Measures(NamedTuple):
         return self.bound_terms + self.side_terms - 0.5 * self.quadratic
 
 
-# in the problem's own
-
-
-# of one more PDHG step
-
-
-# the part of the last zhat's move that held coordinates want
-
-
 class Size(NamedTuple):
     coordinates: int  # of x and y
     linear: int  # those in no cone
@@ -78,15 +69,12 @@ class Typical(NamedTuple):
     has_costs: bool  # and likewise y
 
 
-# the share that the earlier distances keep
-
-
 class Probed(NamedTuple):
     point: Point
-    move: Move
+    move: Move  # of one more PDHG step
 
 
 class Check(NamedTuple):
     candidates: list[Probed]  # the last zhat, then the mean if there is one
     accelerated: Probed | None
-    held_move: Move
+    held_move: Move  # the part of the last zhat's move that held coordinates want

@@ -25,7 +25,7 @@ LEAST_FRICTION_TO_ACCELERATE = 0.02
 
 
 def next_friction(friction: float, moved: Move) -> float:
-    """Halfway, in logarithms, to the best one for the move since the last restart."""
+    """Moves the friction halfway, in logarithms, to the best one for the last epoch's move."""
     if not 0 < moved.damped < math.inf or not math.isfinite(moved.curvature):
         return friction
     best = math.sqrt(max(moved.curvature / moved.damped, _WEAKEST**2))

@@ -37,7 +37,7 @@ from pdcs.settings.tuning import LARGE, USES, BackOff
 
 
 class DataNorms(NamedTuple):
-    """Euclidean, and in the scaled problem."""
+    """The Euclidean norms of the scaled problem's data and natural units."""
 
     costs: float
     sides: float  # each row's larger finite one
@@ -52,10 +52,10 @@ class DistanceRule(NamedTuple):
     outgrown: float  # times its natural size, from which a coordinate is measured by its own
     rounding: float  # a move under this share of the largest is none
     at_rest: float  # the distance of a coordinate that has not moved
-    floor: float  # is added to that of one that has
+    floor: float  # is added to the distance of a coordinate that has moved
     ceiling: float
     within_cone: float  # a cone's member moves by at least this share of the cone's move
-    memory: float
+    memory: float  # the share that the earlier distances keep
 
 
 _SPACING = BackOff(0.1, least=30)
@@ -147,7 +147,7 @@ class Scale:
         self.typical = Typical(x, y, units.objective, units.has_sides, units.has_costs)
 
     def largest_row_sum(self) -> float:
-        """The scaled |G|_inf."""
+        """Returns the infinity norm of the scaled G."""
         columns, rows = self._problem.axes
         sums, largest = self._norms.y, self._runner.scalars.shared("Largest")
         self._runner.run_once(
@@ -157,7 +157,7 @@ class Scale:
         return largest["value"]
 
     def mark_start(self) -> None:
-        """The first move is counted from the anchor as it is now."""
+        """Records the current anchor as the point from which the first move is counted."""
         self._programs.submit(self._move_mark)
 
     def rescale(self, rule: DistanceRule) -> None:
@@ -174,15 +174,15 @@ class Scale:
         return {"scale": self._upload.scale.z, "mark": self._mark.z, "distances": self._distances.z}
 
     def resume(self) -> None:
-        """Once the lasting arrays have been filled."""
+        """Recomputes what depends on the scale, once a checkpoint has filled the saved arrays."""
         self._programs.submit(self._follow)
 
     def follow_quadratic(self) -> None:
-        """After Q has got new values."""
+        """Recomputes the diagonal bound on Q and the damping, after Q has changed."""
         self._runner.run_once(self._bound_quadratic() + self._follow())
 
     def follow_data(self) -> None:
-        """After new costs or sides, for the adaptive reflection."""
+        """Measures the data's norms again after new costs or sides, for the adaptive reflection."""
         self._programs.run(self._measure_data)
 
     def _measure_data(self, natural: Vector | None = None, loose: DeviceArray = None) -> Stages:
@@ -207,7 +207,7 @@ class Scale:
         return [[combination(self._runner.device, self._mark.z, [self._anchor.z])]]
 
     def _fold(self, axis: Axis, how: Fold, factors: Vector) -> Stages:
-        """The norms of G's rows, or of its columns, under the factors. Cones share theirs."""
+        """Computes the norms of G's rows or columns under the factors, levelled within cones."""
         norms, across = self._norms.on(axis), factors.x if axis.is_rows else factors.y
         folding = self._problem.matrix_onto(axis).fold(how, across, norms, factors.on(axis))
         return folding + self._algebra.cones[axis.is_rows].scaling.level(norms)
@@ -259,7 +259,7 @@ class Scale:
         ]
 
     def _blend_distances(self, axis: Axis) -> Stages:
-        """Then the factors become first scale x growth x distances."""
+        """Blends the moves into the distances, and sets factors = first x growth x distances."""
         runner, factors = self._runner, self._factors.on(axis)
         largest, sums = runner.device.zeros(1), runner.device.zeros(2)
         moves = {"sizes": factors, "largest": largest, "rule": self._rule.device}
@@ -274,9 +274,9 @@ class Scale:
         ]
 
     def _follow(self) -> Stages:
-        """What depends on the scale: the cones' shapes, and the damping.
+        """Updates what depends on the scale: the cones' shapes, and the damping.
 
-        That is the same on all of a cone, so that projections stay Euclidean.
+        The damping is the same on all of a cone, so that projections stay Euclidean.
         """
         problem, cones = self._problem, self._algebra.cones
         stages = self._along_both(lambda axis: cones[axis.is_rows].shapes.update(axis.scale))
@@ -288,7 +288,7 @@ class Scale:
         return stages
 
     def _bound_quadratic(self) -> Stages:
-        """D_i = sum_j |Q_ij| sqrt(Q_ii / Q_jj), which makes D - Q semidefinite.
+        """Computes D_i = sum_j |Q_ij| sqrt(Q_ii / Q_jj), which makes D - Q semidefinite.
 
         The primal step is then an exact proximal step in the metric 1 / tau + D - Q.
         """
@@ -314,7 +314,7 @@ class Rescaling(Stateful):
     """Decides when to rescale, and finds the step that the new scale allows."""
 
     def __init__(self, scale: Scale, size: Size, counts: Counts, has_far_optimum: bool) -> None:
-        """A coordinate that starts far out has not outgrown its scale: it has arrived."""
+        """Ignores growth if the optimum is far, since a coordinate may then start far out."""
         self._rule = RULE._replace(outgrown=math.inf) if has_far_optimum else RULE
         self.state = RescalingState()
         self._scale = scale
@@ -325,7 +325,7 @@ class Rescaling(Stateful):
         return self._scale.saved_arrays()
 
     def reset(self) -> None:
-        """The next solve goes on from these distances, so its first rescaling is not the first."""
+        """Resets the schedule, but lets the next solve's first rescaling keep these distances."""
         self.state.rescaled_at = min(self.state.rescaled_at, 1)
 
     def resume(self, saved: Saved) -> None:
@@ -336,12 +336,12 @@ class Rescaling(Stateful):
         self._scale.mark_start()
 
     def is_due(self, sees_ray: bool) -> bool:
-        """Seldom while the iterates settle on a ray, which depends on the scale."""
+        """Returns whether to rescale: seldom while the iterates near a ray, which it would move."""
         spacing = _SPACING_ON_RAY if sees_ray and USES.scale_on_ray else _SPACING
         return spacing.is_due(self._counts.steps, self.state.rescaled_at)
 
     def rescale(self, step: float, lanczos: Estimates, poll: Poll) -> float:
-        """Rescales at a restart, and returns the step that follows this one."""
+        """Rescales at a restart, and returns the step size for the new scale."""
         is_first = self.state.rescaled_at == 0
         self.state.rescaled_at = self._counts.steps
         self._scale.rescale(self._rule._replace(memory=0.0) if is_first else self._rule)

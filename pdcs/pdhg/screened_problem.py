@@ -25,7 +25,7 @@ from pdcs.device.storage.vectors import Point, Vector
 _WINDOW = 8192  # coordinates that are sorted together; most are held, so it is the layout's twice
 
 
-class Stateful(NamedTuple):
+class ScreenedProblem(NamedTuple):
     problem: StoredProblem
     holds_off_zero: bool  # whether a held variable is not zero
 
@@ -56,7 +56,7 @@ class _Selection:
         )
 
     def place(self) -> tuple[Axis, Launch]:
-        """After the count: the part's axis, and the launch that finds its origins."""
+        """Returns the part's axis, and the launch that finds its origins. `count` runs first."""
         axis, device = self._axis, self._runner.device
         linear = int(self.counts["linear"])
         box_end = min(max(padded(linear), SLICE), axis.box_end)
@@ -75,15 +75,15 @@ class _Selection:
         )
 
     def sliced(self, axis: Axis, across: Axis, places_across: DeviceArray) -> SlicedMatrix:
-        """The part's matrix onto its axis, once both axes are placed."""
+        """Returns the part's matrix onto this axis. Both axes must have been placed."""
         source = self._matrix.moving_part(self._runner, self._moving, places_across)
         return SlicedMatrix(self._runner, source, axis, across.length)
 
 
 def screened_problem(
     runner: Runner, whole: StoredProblem, held: Vector, values: Vector, scratch: Point
-) -> Stateful:
-    """The held coordinates stay at their `values`. The part still lacks its scale and damping."""
+) -> ScreenedProblem:
+    """Builds the part with held coordinates fixed at `values`. It has no scale or damping yet."""
     of_columns, of_rows = (_Selection(runner, whole, axis, held) for axis in whole.axes)
     runner.run_once(together(of_columns.count(values), of_rows.count(values)))
     holds_off_zero = whole.columns.sharing.total(of_columns.counts["held_off_zero"]) > 0
@@ -124,4 +124,4 @@ def screened_problem(
     problem = StoredProblem(
         columns, rows, cost, matrices[rows], matrices[columns], quadratic, damping
     )
-    return Stateful(problem, holds_off_zero)
+    return ScreenedProblem(problem, holds_off_zero)

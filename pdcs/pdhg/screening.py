@@ -115,7 +115,7 @@ class Screening(Stateful):
         return self._pays(self._set.propose(margin, _SHARED_DRIFT * margin))
 
     def _pays(self, held: "Held") -> bool:
-        """By an estimate, as if rows and columns were chosen independently."""
+        """Estimates whether holding these pays, as if rows and columns were held independently."""
         size = self._size
         held_twice = held.in_columns * held.in_rows / max(size.nonzeros, 1)
         work = size.work - (held.in_columns + held.in_rows - held_twice) - 2 * held.coordinates
@@ -178,7 +178,7 @@ class _ScreenedSteps:
             self._is_copied_in = False
 
     def _copy_in(self) -> Stages:
-        """With the scale, which a check may have changed."""
+        """Gathers the working set's iterates, and its scale, which a check may have changed."""
         whole, part, own = self._algebra.problem, self._problem, self._own
         launches = [part.columns.gather(whole.damping, part.damping)] if part.quadratic else []
         if own.trail is not None:
@@ -240,7 +240,7 @@ class WorkingSet:
 
     @property
     def share(self) -> float:
-        """Of the whole problem's work; 1 if nothing is held."""
+        """The working set's share of the whole problem's work; 1 if nothing is held."""
         return self.part.work / self._size.work if self.part else 1.0
 
     def propose(self, own_margin: float, shared_margin: float) -> Held:
@@ -258,7 +258,7 @@ class WorkingSet:
         return Held(int(coordinates), int(columns["nonzeros"]), int(rows["nonzeros"]))
 
     def hold_proposed(self) -> None:
-        """Raises `MemoryError`, and holds nothing, if there is no room."""
+        """Adopts the proposed set. If there is no room, raises `MemoryError` and holds nothing."""
         self.release()
         self._programs.run(self._adopt)
         self.resume()
@@ -276,7 +276,7 @@ class WorkingSet:
         return {"held": self.held.z}
 
     def resume(self) -> None:
-        """Holds what the lasting arrays say, once they have been filled."""
+        """Builds the working set from the `held` flags, which must have been filled."""
         self.part = _ScreenedSteps(self._algebra, self._iterates, self.held, self._size)
 
     def _choose(self) -> Stages:
@@ -305,7 +305,7 @@ class WorkingSet:
         return summing + runner.reducing(choice, self._chosen.on(axis))
 
     def _adopt(self) -> Stages:
-        """The iterate takes the held values, and the mean has had them all along."""
+        """Copies in the proposed flags, and sets the iterate and the mean to the held values."""
         iterates, axes = self._iterates, self._algebra.problem.axes
         weight = self._algebra.controls.on_device("mean_weight")
         proposed, held, last = self._proposed, self.held, iterates.last

@@ -11,7 +11,7 @@ from pdcs.pdhg.measure import Move
 
 @dataclass
 class Counts:
-    """The loop's sense of time, which every part may read."""
+    """The counts of steps, restarts and work so far, which every part may read."""
 
     steps: int = 0  # of the iteration proper, rejected ones too
     probes: int = 0  # the steps that only measure a candidate
@@ -25,17 +25,17 @@ class Counts:
 
     @property
     def total_iterations(self) -> int:
-        """With those of the earlier solves that this one continues."""
+        """The iterations, including those of the earlier solves that this one continues."""
         return self.steps + self.probes
 
 
 class Estimate(NamedTuple):
     """What the device's measures say of a point's errors on the original problem."""
 
-    errors: Errors  # the note's
-    normwise: Triple  # those in tolerances
+    errors: Errors  # the normwise errors
+    normwise: Triple  # the same errors, in tolerances
     componentwise: Triple
-    objective_size: float  # the smaller of those that the note and the rule give it
+    objective_size: float  # the smaller of its normwise and its componentwise size
 
     @property
     def in_tolerances(self) -> Triple:

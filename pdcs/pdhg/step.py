@@ -13,7 +13,7 @@ _STRIDE = 5  # the mean samples one step in so many; odd, as reflected steps alt
 
 
 class StepVectors(NamedTuple):
-    """Each is as long as in the whole problem, so that cones lie where their projector looks."""
+    """The vectors of fused steps, at full length so that cones lie where their projector looks."""
 
     z: Vector
     hat: Vector  # whole only after a sampled step
@@ -23,7 +23,7 @@ class StepVectors(NamedTuple):
 
 
 def end_of(vector: DeviceArray, axis: Axis) -> DeviceArray:
-    """The positions that an axis uses: all of them, unless it is a working set's."""
+    """Returns the end of the vector that an axis uses: all of it, except in a working set."""
     return vector[len(vector) - axis.length :]
 
 
@@ -31,7 +31,7 @@ class FusedSteps:
     def __init__(
         self, runner: Runner, algebra: Algebra, problem: StoredProblem, vectors: StepVectors
     ) -> None:
-        """`problem` is the algebra's, or a working set's part of it."""
+        """Sets up steps on `problem`, which is the algebra's, or a working set's part of it."""
         self._programs = Programs(runner)
         self._controls = algebra.controls
         self._cones = algebra.cones
@@ -41,7 +41,7 @@ class FusedSteps:
         self._vectors = vectors
 
     def iterate(self, first: int, steps: int, ends_at_check: bool) -> int:
-        """As many of the steps as one program takes."""
+        """Takes as many of the steps as one program can, and returns how many."""
         trails = self._controls["friction"] < 1
         if first % _STRIDE == 0 and steps >= _STRIDE:
             self._controls["mean_weight"] += steps // _STRIDE
@@ -61,7 +61,7 @@ class FusedSteps:
         return plain * (_STRIDE - 1) + sampled
 
     def _step(self, is_sampled: bool, trails: bool) -> Stages:
-        """A sampled step keeps its zhat, and adds it to the mean."""
+        """Returns one step's stages. A sampled step keeps its zhat, and adds it to the mean."""
         problem, vectors = self._problem, self._vectors
         columns, rows = problem.axes
         x, y = end_of(vectors.z.x, columns), end_of(vectors.z.y, rows)

@@ -12,7 +12,7 @@ def fixed_step(norm: float) -> float:
 
 
 def movement(move: Move, weight: float) -> float:
-    """|dz|^2 in the omega-norm."""
+    """Returns |dz|^2 in the omega-norm: omega |dx|^2 + |dy|^2 / omega."""
     return weight * move.primal_squares + move.dual_squares / weight
 
 

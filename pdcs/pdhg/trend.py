@@ -10,7 +10,7 @@ from pdcs.runtime.stateful import Stateful
 from pdcs.settings.tuning import BackOff
 
 _MARKS = BackOff(0.1)
-_HEADWAY = 2.0  # a fall of the error by less is none
+_HEADWAY = 2.0  # the error must fall by this factor to count as progress
 _WINDOW = 4.0  # the rate is taken since the run was this many times shorter
 _TOO_EARLY = 2000  # iterations; runs that end well often begin with a plateau this long
 _HOPELESS = 1e6  # times the iterations so far
@@ -34,13 +34,13 @@ class Trend(Stateful):
             state.errors.append(error)
 
     def level_since(self, error: float) -> int:
-        """The iteration from which there has been no headway toward this error."""
+        """Returns the iteration since which the error has been within `_HEADWAY` of this one."""
         marks = zip(self.state.iterations, self.state.errors, strict=True)
         level = (iteration for iteration, earlier in marks if earlier <= _HEADWAY * error)
         return max(next(level, self._counts.total_iterations) - self._counts.reported, 0)
 
     def fall_over(self, window: float) -> float:
-        """The factor by which the error has fallen to the tolerance in so many iterations.
+        """Returns the factor by which the error fell to the tolerance in `window` iterations.
 
         A shorter run is extended at its own rate. It is infinite if there is no rate to go by.
         """
@@ -54,7 +54,7 @@ class Trend(Stateful):
         return float(np.power(max(error, 1.0), window / (now - then)))
 
     def iterations_left(self, error: float) -> float:
-        """Infinite if the error has as good as stopped, and NaN if it is too early to say.
+        """Predicts the iterations left: infinite if the error has stalled, NaN if too early.
 
         The error is taken to go on as a power of the iterations. That is how it falls in a slow
         run, and it is nearly right for the short rest of a fast one.
