@@ -50,7 +50,7 @@ class Failure(NamedTuple):
 
 
 def attempt(request: Request, should_stop: Callable[[], bool]) -> Answer | Failure:
-    """Aims far beyond the tolerance: its last digits take few iterations, and show a plateau."""
+    """Runs Clarabel far beyond the tolerance, as the last digits are cheap and reveal a plateau."""
     form, x_units, y_units = request.form, np.ones(1), np.ones(1)
     if request.in_natural_units:
         form, x_units, y_units = in_natural_units(form)

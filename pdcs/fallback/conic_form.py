@@ -32,7 +32,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class ConicForm:
-    """The rows are the equalities, the inequalities, and then the blocks."""
+    """Clarabel's data. The rows are the equalities, the inequalities, and then the blocks."""
 
     P: Sparse  # the upper triangle of Q
     c: Floats
@@ -41,7 +41,7 @@ class ConicForm:
     equalities: int
     inequalities: int
     blocks: list[Block]
-    to_y: Sparse  # from the multipliers of these rows
+    to_y: Sparse  # maps these rows' multipliers to our y
 
     @staticmethod
     def of(form: StandardForm) -> "ConicForm":
@@ -73,7 +73,7 @@ class ConicForm:
 
 
 def _onto_plain_cones(cones: ConeTable) -> Sparse:
-    """The linear map of the members that takes each cone to one of the plain kinds."""
+    """Returns the linear map of the members that takes each cone to one of the plain kinds."""
     places, diagonal = np.arange(len(cones.members)), np.ones(len(cones.members))
     is_dual_head = cones.is_kind(Kind.DUAL_POWER)[cones.owners] & (cones.weights > 0)
     diagonal[is_dual_head] = 1 / cones.exponents[is_dual_head]

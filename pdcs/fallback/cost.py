@@ -15,7 +15,7 @@ from pdcs.problem.standard_form import Domain, StandardForm
 
 
 class _Rates(NamedTuple):
-    """What a whole solve takes, of work or of bytes."""
+    """The coefficients of a linear model of a whole solve's work, or of its bytes."""
 
     to_start: float
     per_row: float  # of the linear system
@@ -39,14 +39,14 @@ class Cost(NamedTuple):
 
 
 def least_cost(form: StandardForm) -> Cost:
-    """From counts alone, as if the factor had no fill."""
+    """Returns a lower bound on the cost from counts alone, as if the factor had no fill."""
     return _cost(form, Fill(0.0, 0.0, is_complete=False))
 
 
 def analysed_cost(
     form: StandardForm, most_work: float, poll: Callable[[], None] | None = None
 ) -> Cost:
-    """From a symbolic analysis, which is cut short after so much work of its own."""
+    """Estimates the cost by a symbolic factorisation, which itself stops after `most_work`."""
     (m, n), cones = form.shape, form.columns.followed_by(form.rows).cones
     if max(form.G.nnz, 2 * (m + n)) > _LARGEST_PATTERN:
         return Cost(np.inf, np.inf, is_complete=True)
@@ -80,6 +80,6 @@ def _cost(form: StandardForm, fill: Fill) -> Cost:
 
 
 def _conic_rows(domain: Domain) -> int:
-    """Clarabel needs a row for each finite side, each equality and each member of a cone."""
+    """Counts Clarabel's rows: one for each finite side, each equality and each member of a cone."""
     is_ranged = np.isfinite(domain.upper - domain.lower) & (domain.lower < domain.upper)
     return int(np.count_nonzero(~domain.is_free | ~domain.is_linear) + np.count_nonzero(is_ranged))

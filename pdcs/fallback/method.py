@@ -48,8 +48,8 @@ class InteriorPoint:
 
         self.report = answer.status
         if answer.status.endswith("Infeasible"):
-            side: Side = "primal" if "Primal" in answer.status else "dual"
-            yield ProposedRay(side, answer.x, answer.y, _POLISHING_STEPS, may_solve=True)
+            kind: Side = "primal" if "Primal" in answer.status else "dual"
+            yield ProposedRay(kind, answer.x, answer.y, _POLISHING_STEPS, may_solve=True)
         else:
             yield ProposedPoint(answer.x, answer.y, self._confirmed_at(answer.history))
 
@@ -58,7 +58,7 @@ class InteriorPoint:
         self.report += " but not converged" if max(errors) <= 1 else ""
 
     def _confirmed_at(self, history: np.ndarray) -> float:
-        """The residuals must lie far under the tolerance, by Clarabel's measure or the judge's.
+        """Returns the error, in tolerances, up to which the judge may take the point as converged.
 
         `history` has each iteration's objective, primal and dual residual, and gap.
         """

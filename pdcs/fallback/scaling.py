@@ -25,6 +25,6 @@ def in_natural_units(form: StandardForm) -> tuple[StandardForm, Floats, Floats]:
 
 
 def _keeping_cones(factors: Floats, domain: Domain) -> Floats:
-    """An exponential cone stays the same cone only under one factor for all its coordinates."""
+    """Gives each exponential cone one factor for all its coordinates, which keeps its shape."""
     cones = domain.cones.subset(domain.cones.is_kind(Kind.EXPONENTIAL, Kind.DUAL_EXPONENTIAL))
     return factors[cones.leaders(len(domain))]

@@ -27,7 +27,7 @@ _STOPPED = Failure("stopped")
 
 
 def in_thread(request: Request, should_stop: Callable[[], bool]) -> Answer | Failure:
-    """For a small problem, on which Clarabel soon reaches the end of an iteration."""
+    """Solves a small problem in a thread, which can only stop at the end of an iteration."""
     is_stopped = threading.Event()
     with ThreadPoolExecutor(1) as pool:
         answer = pool.submit(np.errstate(all="ignore")(attempt), request, is_stopped.is_set)
@@ -40,7 +40,7 @@ def in_thread(request: Request, should_stop: Callable[[], bool]) -> Answer | Fai
 
 
 def in_process(request: Request, should_stop: Callable[[], bool]) -> Answer | Failure:
-    """For a large one: a process can be ended at any time, and its memory can be capped."""
+    """Solves a large problem in a process, which can be killed and whose memory can be capped."""
     ours, theirs = Pipe()
     with ours, tempfile.TemporaryFile() as complaints:
         try:
@@ -61,7 +61,7 @@ def in_process(request: Request, should_stop: Callable[[], bool]) -> Answer | Fa
 def _exchange(
     child: Connection, request: Request, should_stop: Callable[[], bool]
 ) -> Answer | Failure:
-    """The child says when it is ready, so that our write does not wait for its imports."""
+    """Awaits the answer. The request goes once the child is ready, so the write does not block."""
     while not should_stop():
         if child.poll(_POLL_SECONDS):
             answer: Answer | Failure | None = child.recv()
@@ -72,7 +72,7 @@ def _exchange(
 
 
 def _start(descriptor: int, complaints: IO[bytes]) -> subprocess.Popen[bytes]:
-    """In a process group of its own, so that Ctrl-C reaches only us."""
+    """Starts the child in a process group of its own, so that Ctrl-C reaches only the parent."""
     return subprocess.Popen(
         [*_COMMAND, str(descriptor)],
         stdin=subprocess.DEVNULL,
@@ -93,7 +93,7 @@ def _cause(exit_code: int, complaints: IO[bytes]) -> str:
 
 
 def _end_with(parent: Connection) -> None:
-    """Ends the child even if the parent was killed. The line only wakes by closing."""
+    """Ends the child when the parent's pipe closes, even if the parent was killed."""
     parent.poll(None)
     os._exit(1)
 
