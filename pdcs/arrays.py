@@ -18,7 +18,7 @@ _PIECE = 1 << 14  # doubles; a few temporaries of this length fit the second cac
 
 
 def largest(values: Floats) -> float:
-    """The infinity norm; NaN if any value is."""
+    """Returns the infinity norm, or NaN if any value is NaN."""
     if 0 < values.size <= _PIECE:  # a search costs less to start than a reduction, and finds NaN
         magnitudes = abs(values)
         return float(magnitudes.item(magnitudes.argmax()))
@@ -26,12 +26,12 @@ def largest(values: Floats) -> float:
 
 
 def dot(left: Floats, right: Floats) -> float:
-    """An inner product that avoids BLAS, whose sums depend on its thread count."""
+    """Returns the inner product without BLAS, whose sums depend on its thread count."""
     return float((left * right).sum())
 
 
 def in_pieces(function: Callable[..., Floats], *vectors: NDArray[Any]) -> Floats:
-    """An elementwise function, without temporaries of full length."""
+    """Applies an elementwise function piece by piece, to avoid temporaries of full length."""
     length = len(vectors[0])
     if length <= _PIECE:
         return function(*vectors)
@@ -48,25 +48,25 @@ def finite_or_zero(values: Floats) -> Floats:
 
 
 def starts_of(sizes: Integers) -> Integers:
-    """Where each of some consecutive blocks starts, then where the last ends."""
+    """Returns where each of some consecutive blocks starts, followed by the total length."""
     starts = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts
 
 
 def ranks_within(sizes: Integers) -> Integers:
-    """0, 1, ..., size - 1 for each size in turn."""
+    """Returns 0, 1, ..., size - 1 for each size in turn."""
     starts = starts_of(sizes)
     return np.arange(starts[-1]) - np.repeat(starts[:-1], sizes)
 
 
 def ranges(starts: Integers, sizes: Integers) -> Integers:
-    """start, start + 1, ..., start + size - 1 for each block in turn."""
+    """Returns start, start + 1, ..., start + size - 1 for each block in turn."""
     return np.repeat(starts, sizes) + ranks_within(sizes)
 
 
 def sparse_from(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Sparse:
-    """A CSR matrix with narrow indices where they fit. Repeats add up, and zeros are dropped."""
+    """Builds a CSR matrix, with narrow indices if they fit. Repeats add up; zeros are dropped."""
     index = np.int32 if max(*shape, len(values)) < 2**31 else np.int64
     entries = (np.asarray(values, float), (np.asarray(rows, index), np.asarray(columns, index)))
     matrix = sp.csr_array(entries, shape=shape)
@@ -75,7 +75,7 @@ def sparse_from(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) ->
 
 
 def selection(columns: Integers, width: int) -> Sparse:
-    """The matrix whose rows pick out these columns."""
+    """Returns the matrix whose rows pick out these columns."""
     return sparse_from(
         np.ones(len(columns)), np.arange(len(columns)), columns, (len(columns), width)
     )
@@ -96,7 +96,7 @@ def column_lengths(matrix: Sparse) -> Integers:
 
 
 def extreme_magnitudes(matrix: Sparse, how: str) -> tuple[Floats, Floats]:
-    """The "largest" or "smallest" |a_ij| of each row, and that of each column."""
+    """Returns the "largest" or "smallest" |a_ij| of each row, and that of each column."""
     is_largest = how == "largest"
     of_row, of_column = (np.full(count, 0.0 if is_largest else np.inf) for count in matrix.shape)
     _native.extreme_magnitudes(
@@ -106,14 +106,14 @@ def extreme_magnitudes(matrix: Sparse, how: str) -> tuple[Floats, Floats]:
 
 
 def product(matrix: Sparse, vector: Floats, transposed: bool = False, /) -> Floats:
-    """A x, or A'y. Unlike SciPy's it prefetches, which saves a third on a huge matrix."""
+    """Returns A x, or A'y. Unlike SciPy's it prefetches, which saves a third on a huge matrix."""
     sums, vector = np.zeros(matrix.shape[transposed]), np.ascontiguousarray(vector, float)
     _native.product(matrix.indptr, matrix.indices, matrix.data, vector, transposed, sums)
     return sums
 
 
 def term_sizes(matrix: Sparse, vector: Floats, transposed: bool = False, /) -> Floats:
-    """|A| |x|, or |A|' |y|"""
+    """Returns |A| |x|, or |A|' |y|: the sum of the terms' magnitudes in each row or column."""
     sizes, vector = np.zeros(matrix.shape[transposed]), np.ascontiguousarray(vector)
     _native.term_sizes(matrix.indptr, matrix.indices, matrix.data, vector, transposed, sizes)
     return sizes
