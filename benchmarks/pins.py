@@ -5,8 +5,11 @@ The bits follow the instruction set, so compare only records made on one machine
 
 import hashlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+from warnings import catch_warnings
 
 import click
 
@@ -17,6 +20,7 @@ _SAMPLES = Path(__file__).parent.parent / "sample_problems"
 _SETS = ("soc", "exp", "power", "psd", "netlib", "infeasible", "qp")
 _FILES_PER_SET = 6  # the smallest of each, which keeps a record under a minute
 _MOST_STEPS = 2500  # past the paper preset's first restart; unlike a time limit, it repeats exactly
+_STEPS_BEFORE_RESUMING = 100
 
 
 def _files(corpus: Path | None) -> list[Path]:
@@ -27,10 +31,26 @@ def _files(corpus: Path | None) -> list[Path]:
     return files
 
 
-def _pin(problem: pdcs.Problem, preset: str) -> dict[str, Any]:
-    result = pdcs.solve(problem, preset=preset, fallback="none", max_iter=_MOST_STEPS, threads=1)
+def _pin(result: pdcs.Result) -> dict[str, Any]:
     bits = hashlib.sha256(result.x.tobytes() + result.y.tobytes()).hexdigest()
     return {"status": str(result.status), "iterations": result.iterations, "bits": bits[:16]}
+
+
+def _solves(problem: pdcs.Problem) -> Iterator[tuple[str, pdcs.Result]]:
+    options: dict[str, Any] = {"max_iter": _MOST_STEPS, "threads": 1}
+    yield "default", pdcs.solve(problem, **options)
+    yield "paper", pdcs.solve(problem, preset="paper", **options)
+
+    options["fallback"] = "none"
+    solver = pdcs.Solver(problem, **options)
+    yield "alone", solver.solve()
+    solver.update(c=problem._sign * problem._form.c * 1.1)
+    yield "re-solved", solver.solve()
+
+    with TemporaryDirectory() as folder, catch_warnings(action="ignore"):
+        options["checkpoint"] = str(Path(folder, "state"))
+        pdcs.solve(problem, **options | {"max_iter": _STEPS_BEFORE_RESUMING})
+        yield "resumed", pdcs.solve(problem, **options)
 
 
 @click.command()
@@ -41,8 +61,7 @@ def main(record: Path, corpus: Path | None) -> None:
     pins = {}
     for path in _files(corpus):
         problem = pdcs_formats.read(path).to_problem(relax=True)
-        for preset in ("default", "paper"):
-            pins[f"{path.name} {preset}"] = _pin(problem, preset)
+        pins |= {f"{path.name} {kind}": _pin(result) for kind, result in _solves(problem)}
 
     if not record.exists():
         record.write_text(json.dumps(pins, indent=1))

@@ -1,7 +1,7 @@
 """What one solve leaves to the next, and fitting it to new data."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from pdcs.driver.starts import Start
 from pdcs.optimality.judge import Judge
@@ -11,7 +11,7 @@ from pdcs.pdhg.lanczos import spectral_norm
 from pdcs.pdhg.loop import Loop
 from pdcs.pdhg.step_size import fixed_step
 from pdcs.presolve import Presolved, presolve
-from pdcs.problem.comparison import has_same_structure, has_same_values, magnitudes
+from pdcs.problem.comparison import DATA, changed_data, has_same_structure, magnitudes
 from pdcs.problem.standard_form import StandardForm
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.plan import Plan
@@ -50,7 +50,7 @@ class Workspace:
 
         if working and self._first_weight is None:
             self._first_weight = working[0].restarts.state.initial_weight
-            self._first_magnitudes = magnitudes(original)
+            self._first_magnitudes = magnitudes(original, DATA)
 
     def take_unfinished(self, original: StandardForm, start: Start | None) -> Working | None:
         """The loop as a limit has left it, if nothing has changed since.
@@ -85,26 +85,18 @@ class Workspace:
     def _fitted(
         self, earlier: Presolved, original: StandardForm, stop_token: StopToken
     ) -> Presolved | None:
-        """The new problem presolved, if it can take the place of the earlier one."""
-        for kind, size in magnitudes(original, unlike=self._original).items():
+        """Returns the new problem presolved, if it can take the place of the earlier one."""
+        changes = changed_data(self._original, original)
+        for kind, size in magnitudes(original, changes).items():
             if not size / _FAR <= self._first_magnitudes.get(kind, 0.0) <= size * _FAR:
                 return None
 
+        if changes.isdisjoint({"G", "Q"}) and (repeated := earlier.with_vectors_of(original)):
+            return repeated
         presolved = Presolved(original)
         if earlier.reductions:
             presolved = presolve(original, stop_token.poll, ignores_values=True)
-        if not has_same_structure(earlier.form, presolved.form):
-            return None
-
-        # Presolve has made its matrices anew, and the device need not hear of equal ones. Those
-        # of an update are never compared, as the caller may have changed the old ones in place.
-        for name in ("G", "Q") if earlier.reductions else ():
-            old, new = getattr(earlier.form, name), getattr(presolved.form, name)
-            if getattr(original, name) is getattr(self._original, name) and has_same_values(
-                old, new
-            ):
-                presolved.form = replace(presolved.form, **{name: old})
-        return presolved
+        return presolved if has_same_structure(earlier.form, presolved.form) else None
 
 
 def _next_weight(last: float, first: float) -> float:

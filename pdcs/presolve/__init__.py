@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from pdcs.presolve.columns import fix_columns
 from pdcs.presolve.cone_rotation import rotate_row_cones, rotate_variable_cones
 from pdcs.presolve.cones import cones_to_rows, cones_to_variables
 from pdcs.presolve.faces import has_far_optimum, outward_multipliers
-from pdcs.presolve.reduction import Policy, Reduced, Reduction
+from pdcs.presolve.reduction import Policy, Reduced, Reduction, Repeatable
 from pdcs.presolve.rows import drop_rows, force_rows
 from pdcs.presolve.splitting import split_blocks
 from pdcs.presolve.substitution import substitute
@@ -52,14 +52,24 @@ class Presolved:
         self.reductions.append(reduction)
         return True
 
+    def with_vectors_of(self, original: StandardForm) -> "Presolved | None":
+        """Repeats the reductions for an original with the same G and Q, if they all still hold."""
+        again = Presolved(replace(original, G=self.form.G, Q=self.form.Q))
+        for reduction in self.reductions:
+            if not (
+                isinstance(reduction, Repeatable) and again.apply(reduction.repeated(again.form))
+            ):
+                return None
+        return again
+
     def restore(self, x: Floats, y: Floats, is_ray: bool = False) -> tuple[Floats, Floats]:
-        """A point, or a pair of rays, of the original problem."""
+        """Maps a point, or a pair of rays, back to the original problem."""
         for reduction in reversed(self.reductions):
             x, y = reduction.restore(x, y, is_ray)
         return x, y
 
     def reduce(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """A point of the working problem, for a warm start."""
+        """Maps a point to the working problem, for a warm start."""
         for reduction in self.reductions:
             x, y = reduction.reduce(x, y)
         return x, y
@@ -69,10 +79,7 @@ class Presolved:
 def presolve(
     form: StandardForm, poll: Callable[[], object] = lambda: None, ignores_values: bool = False
 ) -> Presolved:
-    """`poll` may raise. It is called before each rule, and inside the slow ones.
-
-    `Policy` says what lasting means.
-    """
+    """Reduces the form. `poll` may raise, and is called before each rule and in the slow ones."""
     policy, presolved = Policy(ignores_values), Presolved(form)
 
     def step(rule: Callable[..., Reduced], *arguments: object) -> None:
@@ -132,7 +139,7 @@ def _apply_in_rounds(presolved: Presolved, policy: Policy, poll: Callable[[], ob
 
 
 def _is_finite(form: StandardForm) -> bool:
-    """A side may only be infinite where that leaves it open."""
+    """Whether no number has overflowed. A side may be infinite where that leaves its row open."""
     is_finite = (
         math.isfinite(form.constant + form.c.sum() + form.G.data.sum())
         and form.rows.lower.max(initial=0.0) < np.inf

@@ -1,7 +1,9 @@
 """What the reductions share. Each takes many rows or columns at once, with no loop in Python."""
 
+from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -16,27 +18,35 @@ _LEAST_SHARE_WITH_UPDATES = 0.1  # such a reduction is paid for again at every u
 
 class Reduction(Protocol):
     def restore(self, x: Floats, y: Floats, is_ray: bool) -> tuple[Floats, Floats]:
-        """From the reduced problem to the one before. For rays, costs and sides count as zero."""
+        """Maps a point or a ray back to the problem before. For a ray, costs and sides are 0."""
 
     def reduce(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The other way, for a point."""
+        """Maps a point to the reduced problem."""
 
 
 Reduced: TypeAlias = tuple[StandardForm, Reduction] | None  # what a rule returns
+
+
+class Repeatable(ABC):
+    """A reduction that can be made again for new costs, sides and bounds, without reading G."""
+
+    @abstractmethod
+    def repeated(self, form: StandardForm) -> Reduced:
+        """Reduces the form's vectors and leaves its matrices, or returns None if it cannot."""
 
 
 @dataclass(frozen=True)
 class Policy:
     """Which reductions are wanted.
 
-    Lasting ones look only at which entries, sides and bounds there are, and at which rows are
-    equalities. So other values in the same places reduce to a problem of the same structure.
+    Those that ignore values look only at which entries, sides and bounds there are, and at which
+    rows are equalities. So other values in the same places reduce to the same structure.
     """
 
     ignores_values: bool
 
     def pays(self, form: StandardForm, removed: Flags) -> bool:
-        """Rules also ask this of all that they could remove, before they read the matrix."""
+        """Whether removing these repays a copy of G. Rules ask before they read the matrix."""
         share = next(share for nonzeros, share in _LEAST_SHARES if len(form.G.data) >= nonzeros)
         share = _LEAST_SHARE_WITH_UPDATES if self.ignores_values else share
         return bool(np.count_nonzero(removed) > share * (len(form.rows) + len(form.c)))
@@ -46,11 +56,16 @@ class ReducedCosts:
     """c + Qx - G'y for a few columns, keeping only their part of the problem."""
 
     def __init__(self, form: StandardForm, columns: Integers) -> None:
-        chosen = flags_at(columns, len(form.c))
+        self._chosen = chosen = flags_at(columns, len(form.c))
         self._places = np.searchsorted(chosen.nonzero()[0], columns)
         self._cost = form.c[chosen]
         self._entries = submatrix(form.G, columns=chosen)
         self._quadratic = None if form.Q is None else submatrix(form.Q, rows=chosen)
+
+    def with_costs(self, c: Floats) -> Self:
+        other = copy(self)
+        other._cost = c[self._chosen]
+        return other
 
     def __call__(self, x: Floats, y: Floats, is_ray: bool = False) -> Floats:
         reduced: Floats = -(self._entries.T @ y)
@@ -72,13 +87,13 @@ def expanded(values: Floats, kept: Flags) -> Floats:
 
 
 def plain_columns(form: StandardForm) -> Flags:
-    """The variables that are in no cone and not in Q."""
+    """Returns which variables are in no cone and not in Q."""
     is_linear = form.columns.is_linear
     return is_linear if form.Q is None else is_linear & (row_lengths(form.Q) == 0)
 
 
 def shifted_rows(rows: Domain, entries: Sparse, values: Floats) -> Domain:
-    """The sides less entries @ values, with what is only rounding set to zero."""
+    """Returns the sides less entries @ values, with what is only rounding set to zero."""
     shift = entries @ values
     noise = ROUNDING * term_sizes(entries, values)
 

@@ -1,43 +1,52 @@
 """Rows that are bounds, that the bounds imply, or that force their variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pdcs.arrays import Flags, Floats, Integers, row_lengths
 from pdcs.presolve.matrices import ROUNDING, row_ranges, submatrix
-from pdcs.presolve.reduction import Policy, Reduced, ReducedCosts, expanded, flags_at
+from pdcs.presolve.reduction import Policy, Reduced, ReducedCosts, Repeatable, expanded, flags_at
 from pdcs.problem.standard_form import Domain, StandardForm
 
 
-class _Bounds(NamedTuple):
-    """Bounds that came from rows of one entry, at most one on each side of a variable."""
+class _Singles(NamedTuple):
+    """Rows of one entry."""
 
     rows: Integers
     columns: Integers
     entries: Floats
-    signs: Floats  # 1 for a lower bound, -1 for an upper one
 
 
 @dataclass(frozen=True)
-class _DroppedRows:
+class _DroppedRows(Repeatable):
     """A row that became a bound takes over that bound's multiplier; the others' are zero."""
 
     kept: Flags
-    bounds: _Bounds | None
-    reduced_costs: ReducedCosts | None
+    singles: _Singles
+    givers: tuple[Integers, Integers]  # the singles that gave a lower bound, and an upper one
+    reduced_costs: ReducedCosts | None  # of the singles' columns
 
     def restore(self, x: Floats, y: Floats, is_ray: bool) -> tuple[Floats, Floats]:
         y = expanded(y, self.kept)
-        if self.bounds and self.reduced_costs:
+        if self.reduced_costs:
             reduced = self.reduced_costs(x, y, is_ray)
-            presses = reduced * self.bounds.signs > 0
-            y[self.bounds.rows[presses]] = (reduced / self.bounds.entries)[presses]
+            for sign, givers in zip((1, -1), self.givers, strict=True):
+                pressing = givers[sign * reduced[givers] > 0]
+                y[self.singles.rows[pressing]] = reduced[pressing] / self.singles.entries[pressing]
         return x, y
 
     def reduce(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return x, y[self.kept]
+
+    def repeated(self, form: StandardForm) -> Reduced:
+        box, givers, may_go = _tightened(form, self.singles)
+        if (may_go == self.kept).any():
+            return None
+        costs = self.reduced_costs and self.reduced_costs.with_costs(form.c)
+        reduced = replace(form, rows=form.rows.subset(self.kept), columns=box)
+        return reduced, _DroppedRows(self.kept, self.singles, givers, costs)
 
 
 def drop_rows(form: StandardForm, policy: Policy) -> Reduced:
@@ -45,18 +54,17 @@ def drop_rows(form: StandardForm, policy: Policy) -> Reduced:
     rows, is_linear = form.rows, form.rows.is_linear
     lengths = row_lengths(form.G)
     is_single = is_linear & (lengths == 1)
-    dropped = is_linear & rows.is_free
 
     # An equality can only be implied once its variables are fixed, and then it will soon be empty.
-    may_be_implied = is_linear & ((rows.lower < rows.upper) | (lengths == 0))
-    if not policy.pays(form, is_single | (dropped if policy.ignores_values else may_be_implied)):
+    may_be_implied = (
+        rows.is_free if policy.ignores_values else (rows.lower < rows.upper) | (lengths == 0)
+    )
+    if not policy.pays(form, is_single | (is_linear & may_be_implied)):
         return None
 
-    box, bounds = form.columns, None
-    if is_single.any():
-        box, bounds, is_absorbed = _tightened(form, is_single.nonzero()[0])
-        dropped[is_single] |= is_absorbed
-
+    places = form.G.indptr[:-1][is_single]
+    singles = _Singles(is_single.nonzero()[0], form.G.indices[places], form.G.data[places])
+    box, givers, dropped = _tightened(form, singles)
     if not policy.ignores_values:
         least, greatest = row_ranges(form.G, is_linear, box)
         dropped |= is_linear & (least >= rows.lower) & (greatest <= rows.upper)
@@ -64,16 +72,20 @@ def drop_rows(form: StandardForm, policy: Policy) -> Reduced:
         return None
 
     kept = ~dropped
-    matrix = submatrix(form.G, rows=kept)
-    reduced = StandardForm(form.c, matrix, rows.subset(kept), box, form.constant, form.Q)
-    return reduced, _DroppedRows(kept, bounds, bounds and ReducedCosts(form, bounds.columns))
+    reduced = replace(form, G=submatrix(form.G, rows=kept), rows=rows.subset(kept), columns=box)
+    costs = ReducedCosts(form, singles.columns) if len(places) else None
+    return reduced, _DroppedRows(kept, singles, givers, costs)
 
 
-def _tightened(form: StandardForm, singles: Integers) -> tuple[Domain, _Bounds, Flags]:
-    """The box under these rows of one entry, the bounds that they gave, and those it absorbs."""
-    box, places = form.columns, form.G.indptr[singles]
-    columns, entries = form.G.indices[places], form.G.data[places]
-    ends = form.rows.lower[singles] / entries, form.rows.upper[singles] / entries
+def _tightened(
+    form: StandardForm, singles: _Singles
+) -> tuple[Domain, tuple[Integers, Integers], Flags]:
+    """Returns the box under these rows, those that gave its bounds, and the rows that may go."""
+    box, (rows, columns, entries) = form.columns, singles
+    may_go = form.rows.is_linear & form.rows.is_free
+    if not len(rows):
+        return box, (rows, rows), may_go
+    ends = form.rows.lower[rows] / entries, form.rows.upper[rows] / entries
     low, high = np.minimum(*ends), np.maximum(*ends)
 
     lower, upper = box.lower.copy(), box.upper.copy()
@@ -84,19 +96,15 @@ def _tightened(form: StandardForm, singles: Integers) -> tuple[Domain, _Bounds, 
     is_crossed = (lower - upper > ROUNDING * abs(lower)) | (lower == np.inf) | (upper == -np.inf)
     stays = is_crossed | ~box.is_linear
     lower[stays], upper[stays] = box.lower[stays], box.upper[stays]
+    may_go[rows] |= ~stays[columns]
 
-    givers = [
-        _one_each(columns, (given == new[columns]) & (given != old[columns]))
-        for given, new, old in ((low, lower, box.lower), (high, upper, box.upper))
-    ]
-    chosen = np.concatenate(givers)
-    signs = np.array([1.0, -1.0]).repeat([len(each) for each in givers])
-    bounds = _Bounds(singles[chosen], columns[chosen], entries[chosen], signs)
-    return Domain(np.minimum(lower, upper), upper, box.cones), bounds, ~stays[columns]
+    of_lower = _one_each(columns, (low == lower[columns]) & (low != box.lower[columns]))
+    of_upper = _one_each(columns, (high == upper[columns]) & (high != box.upper[columns]))
+    return Domain(np.minimum(lower, upper), upper, box.cones), (of_lower, of_upper), may_go
 
 
 def _one_each(columns: Integers, is_candidate: Flags) -> Integers:
-    """For each column that has any, its first candidate."""
+    """Returns the first candidate of each column that has any."""
     candidates = is_candidate.nonzero()[0]
     return candidates[np.unique(columns[candidates], return_index=True)[1]]
 

@@ -4,7 +4,7 @@ With a pivot a in row i and column j, x_j = (h_i - rest of the row) / a replaces
 row stays, without x_j, to hold x_j's bounds; if those are infinite or implied, it goes later.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pdcs.presolve.matrices import ROUNDING, choose_pivots, eliminated, submatri
 from pdcs.presolve.reduction import (
     Policy,
     Reduced,
+    Repeatable,
     expanded,
     flags_at,
     plain_columns,
@@ -23,7 +24,7 @@ from pdcs.problem.standard_form import StandardForm
 
 
 @dataclass(frozen=True)
-class _Substituted:
+class _Substituted(Repeatable):
     kept: Flags
     rows: Integers  # of the pivots, ascending; the vectors below are in that order
     columns: Integers
@@ -41,8 +42,30 @@ class _Substituted:
     def reduce(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return x[self.kept], y - self._balancing_multipliers(y, is_ray=False)
 
+    def repeated(self, form: StandardForm) -> Reduced:
+        rows, columns, pivots = self.rows, self.columns, self.pivots
+        sides, costs = form.rows.lower[rows], form.c[columns]
+        if (sides != form.rows.upper[rows]).any():
+            return None
+
+        # The rest of a pivot row lies between its values at the two bounds of its variable.
+        domain = shifted_rows(form.rows, self.pivot_columns, (sides / pivots)[columns.argsort()])
+        box = form.columns
+        ends = [sides - pivots * bound[columns] for bound in (box.lower, box.upper)]
+        for end in ends:
+            end[abs(end) <= ROUNDING * abs(sides)] = 0.0
+        domain.lower[rows], domain.upper[rows] = np.minimum(*ends), np.maximum(*ends)
+
+        cost = form.c[self.kept] - self.pivot_rows.T @ (costs / pivots)
+        cost[abs(cost) <= ROUNDING * abs(form.c[self.kept])] = 0.0
+        constant = form.constant + dot(costs, sides / pivots)
+        reduced = replace(
+            form, c=cost, rows=domain, columns=box.subset(self.kept), constant=constant
+        )
+        return reduced, replace(self, sides=sides, costs=costs)
+
     def _balancing_multipliers(self, y: Floats, is_ray: bool) -> Floats:
-        """The pivot rows' multipliers that would leave the pivot columns no reduced cost."""
+        """Returns the pivot rows' multipliers that leave the pivot columns no reduced cost."""
         others = y.copy()
         others[self.rows] = 0.0
         products = expanded(self.pivot_columns.T @ others, ~self.kept)[self.columns]
@@ -53,7 +76,7 @@ class _Substituted:
 
 
 def substitute(form: StandardForm, policy: Policy) -> Reduced:
-    """Takes the pivots that add no nonzeros."""
+    """Substitutes the variables whose pivots add no nonzeros."""
     lengths = row_lengths(form.G)
     defines = form.rows.is_equality & (lengths >= 2)
     if not policy.pays(form, defines):
@@ -68,7 +91,7 @@ def substitute(form: StandardForm, policy: Policy) -> Reduced:
 
 
 def _pivot_places(form: StandardForm, rows: Integers) -> Integers:
-    """The choice goes by structure alone, so it is the same in any units."""
+    """Chooses each row's pivot by structure alone, so that it is the same in any units."""
     heights, is_free = column_lengths(form.G), form.columns.is_free
     is_short = heights <= 1 + is_free  # a free variable's row goes, so it may fill one other
 
@@ -83,24 +106,6 @@ def _eliminate(form: StandardForm, has_pivot: Flags, places: Integers) -> Reduce
     pivot_rows = submatrix(form.G, has_pivot, kept)
     pivot_columns = submatrix(form.G, columns=~kept)
 
-    # The rest of a pivot row lies between its values at the two bounds of its variable.
-    origin = (sides / pivots)[columns.argsort()]
-    domain = shifted_rows(form.rows, pivot_columns, origin)
-    ends = [sides - pivots * bound[columns] for bound in (form.columns.lower, form.columns.upper)]
-    for end in ends:
-        end[abs(end) <= ROUNDING * abs(sides)] = 0.0
-    domain.lower[rows], domain.upper[rows] = np.minimum(*ends), np.maximum(*ends)
-
-    cost = form.c[kept] - pivot_rows.T @ (costs / pivots)
-    cost[abs(cost) <= ROUNDING * abs(form.c[kept])] = 0.0
-
-    reduced = StandardForm(
-        c=cost,
-        G=eliminated(form.G, rows, columns, pivots),
-        rows=domain,
-        columns=form.columns.subset(kept),
-        constant=form.constant + dot(costs, sides / pivots),
-        Q=quadratic_over(kept, form.Q),
-    )
-    undo = _Substituted(kept, rows, columns, pivots, sides, costs, pivot_rows, pivot_columns)
-    return reduced, undo
+    G, Q = eliminated(form.G, rows, columns, pivots), quadratic_over(kept, form.Q)
+    record = _Substituted(kept, rows, columns, pivots, sides, costs, pivot_rows, pivot_columns)
+    return record.repeated(replace(form, G=G, Q=Q))

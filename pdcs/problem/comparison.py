@@ -1,13 +1,15 @@
 """How far two problems are alike. An array that is one object in both is not read."""
 
 import math
+from collections.abc import Collection
+from operator import is_not
 from typing import Any
 
 import numpy as np
 
-from pdcs.arrays import Floats, Sparse
 from pdcs.problem.standard_form import StandardForm
 
+DATA = ("c", "sides and bounds", "G", "Q")
 _SAMPLE = 10_000  # entries of an array, which are plenty for its order of magnitude
 
 
@@ -22,30 +24,33 @@ def has_same_structure(old: StandardForm, new: StandardForm) -> bool:
     )
 
 
-def has_same_values(old: Sparse | None, new: Sparse | None) -> bool:
-    """Of two matrices with one pattern."""
-    return _are_equal(old, new, ("data",))
-
-
 def _are_equal(old: Any, new: Any, arrays: tuple[str, ...]) -> bool:
     if old is new or old is None or new is None:
         return old is new
     return all(np.array_equal(getattr(old, name), getattr(new, name)) for name in arrays)
 
 
-def magnitudes(form: StandardForm, unlike: StandardForm | None = None) -> dict[str, float]:
-    """The typical size of each kind of data that is not all zero, and is not that of `unlike`."""
-    others = _kinds_of_data(unlike) if unlike else {}
+def changed_data(old: StandardForm | None, new: StandardForm) -> set[str]:
+    """Returns the kinds of data that an update has replaced. It keeps the others' arrays."""
+    if old is None:
+        return set(DATA)
+    pairs = zip(DATA, _data_of(old), _data_of(new), strict=True)
+    return {kind for kind, before, after in pairs if any(map(is_not, before, after))}
+
+
+def magnitudes(form: StandardForm, kinds: Collection[str]) -> dict[str, float]:
+    """Returns the typical size of each of these kinds of data, unless it is all zero."""
     found = {}
-    for kind, arrays in _kinds_of_data(form).items():
-        if [*map(id, arrays)] != [*map(id, others.get(kind, ()))]:
-            sizes = abs(np.concatenate([each[:: len(each) // _SAMPLE + 1] for each in arrays]))
-            if len(sizes := sizes[(sizes > 0) & (sizes < np.inf)]):
-                found[kind] = math.exp(np.log(sizes).sum() / len(sizes))
+    for kind, data in zip(DATA, _data_of(form), strict=True):
+        given = (each for each in data if each is not None and kind in kinds)
+        arrays = (each if each.ndim == 1 else each.data for each in given)
+        samples = [each[:: len(each) // _SAMPLE + 1] for each in arrays]
+        sizes = abs(np.concatenate([[], *samples]))
+        if len(sizes := sizes[(sizes > 0) & (sizes < np.inf)]):
+            found[kind] = math.exp(np.log(sizes).sum() / len(sizes))
     return found
 
 
-def _kinds_of_data(form: StandardForm) -> dict[str, list[Floats]]:
+def _data_of(form: StandardForm) -> list[list[Any]]:
     limits = [form.rows.lower, form.rows.upper, form.columns.lower, form.columns.upper]
-    kinds = {"c": [form.c], "sides and bounds": limits, "G": [form.G.data]}
-    return kinds if form.Q is None else kinds | {"Q": [form.Q.data]}
+    return [[form.c], limits, [form.G], [form.Q]]

@@ -302,3 +302,24 @@ def test_a_path_of_the_lasso_with_screening(set_ups):
         result = solver.solve()
     assert len(set_ups) == 1
     assert result.objective == pytest.approx(pdcs.solve(model.to_problem()).objective, abs=1e-5)
+
+
+def test_new_vectors_repeat_the_reductions_without_presolving_again(monkeypatch):
+    """min c'x with x_2k = 2 x_2k+1 + h_k, and rows that are bounds on the odd variables."""
+    random, pairs = np.random.default_rng(0), 20
+    G = sp.vstack([sp.kron(sp.eye_array(pairs), row) for row in ([[1, -2]], [[0, 1]])])
+    G = sp.vstack([G, random.random((5, 2 * pairs))], format="csr")
+    cones = [Cone("zero", pairs), Cone("nonnegative", pairs + 5)]
+    data = {"c": 1 + random.random(2 * pairs), "h": np.append(random.random(2 * pairs), [40] * 5)}
+    solver = pdcs.Solver(pdcs.Problem(G=G, row_cones=cones, **data))
+    solver.solve()
+
+    monkeypatch.setattr("pdcs.driver.workspace.presolve", lambda *_, **__: pytest.fail("again"))
+    for name in ("h", "c", "h"):
+        data[name] = data[name] * random.uniform(0.7, 1.3, len(data[name]))
+        solver.update(**{name: data[name]})
+        c, h = data["c"], data["h"]
+        true = linprog(c, -G[pairs:], -h[pairs:], G[:pairs], h[:pairs], bounds=(None, None))
+        result = solver.solve()
+        assert result.objective == pytest.approx(true.fun, rel=1e-5)
+        assert result.y[pairs:] == pytest.approx(-true.ineqlin.marginals, abs=1e-4)

@@ -262,6 +262,11 @@ def test_a_stop_during_a_slow_rescaling_leaves_a_safe_step(monkeypatch):
         raise StoppedError(pdcs.Status.INTERRUPTED)
 
     engine = engine_of(random_problem())
-    assert rescaling.Rescaling(engine, Counts()).rescale(stop) > SAFETY
+
+    def next_step():
+        rescaling = scaling.Rescaling(engine.scale, engine.size, Counts(), has_far_optimum=False)
+        return rescaling.rescale(engine.step, engine.lanczos, stop)
+
+    assert next_step() > SAFETY
     monkeypatch.setattr(scaling, "LARGE", 0)
-    assert rescaling.Rescaling(engine, Counts()).rescale(stop) == SAFETY
+    assert next_step() == SAFETY
