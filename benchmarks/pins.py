@@ -49,7 +49,8 @@ def _solves(problem: pdcs.Problem) -> Iterator[tuple[str, pdcs.Result]]:
 
     with TemporaryDirectory() as folder, catch_warnings(action="ignore"):
         options["checkpoint"] = str(Path(folder, "state"))
-        pdcs.solve(problem, **options | {"max_iter": _STEPS_BEFORE_RESUMING})
+        first: dict[str, Any] = options | {"max_iter": _STEPS_BEFORE_RESUMING}
+        pdcs.solve(problem, **first)
         yield "resumed", pdcs.solve(problem, **options)
 
 
@@ -58,7 +59,7 @@ def _solves(problem: pdcs.Problem) -> Iterator[tuple[str, pdcs.Result]]:
 @click.option("--corpus", type=click.Path(exists=True, path_type=Path), help="Public problems.")
 def main(record: Path, corpus: Path | None) -> None:
     """Writes RECORD, or compares with it if it exists. Exits 1 on a difference."""
-    pins = {}
+    pins: dict[str, Any] = {}
     for path in _files(corpus):
         problem = pdcs_formats.read(path).to_problem(relax=True)
         pins |= {f"{path.name} {kind}": _pin(result) for kind, result in _solves(problem)}

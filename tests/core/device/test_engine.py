@@ -17,9 +17,10 @@ from pdcs.device.cpu import CpuDevice
 from pdcs.pdhg import scaling
 from pdcs.pdhg.anderson import affordable_memory
 from pdcs.pdhg.engine import Engine
+from pdcs.pdhg.lanczos import spectral_norm
 from pdcs.pdhg.scaling import RULE
 from pdcs.pdhg.state import Counts
-from pdcs.pdhg.step_size import SAFETY, spectral_norm
+from pdcs.pdhg.step_size import SAFETY
 from pdcs.problem.units import natural_units
 from pdcs.runtime.stop_token import StoppedError
 from pdcs.settings.plan import Plan
@@ -99,11 +100,15 @@ def test_rescaling(outgrown):
 def test_the_norm_is_approached_from_below(shape):
     engine = engine_of(random_problem(*shape, density=0.9), passes=None)
     norm = np.linalg.norm(engine.form.G.toarray(), 2)
-    assert 0.995 * norm < spectral_norm(engine, is_at_most_one=False) <= norm * (1 + 1e-12)
+    assert (
+        0.995 * norm < spectral_norm(engine.lanczos(), is_at_most_one=False) <= norm * (1 + 1e-12)
+    )
 
 
 def test_a_matrix_of_zeros_has_norm_zero():
-    assert spectral_norm(engine_of(random_problem(density=0.0)), is_at_most_one=False) == 0
+    assert (
+        spectral_norm(engine_of(random_problem(density=0.0)).lanczos(), is_at_most_one=False) == 0
+    )
 
 
 def test_the_accelerated_point_cancels_the_latest_moves():
