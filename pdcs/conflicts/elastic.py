@@ -1,0 +1,161 @@
+"""The elastic problem, in which each side and bound may move at a price of 1 / its size.
+
+It is feasible and bounded, so a solve of it ends where one of an infeasible problem may only
+drift. Its optimum is the least relative change that makes the problem feasible. If that is
+positive, its duals are a certificate of infeasibility.
+
+Here the rows and the columns are numbered in one run, the rows first. Arrays of two lines have the
+lower sides in the first, and the upper sides in the second.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdcs.arrays import Flags, Floats, finite_or_zero
+from pdcs.conflicts.proving import proved_part
+from pdcs.conflicts.solves import Solve, Solves, Start
+from pdcs.conflicts.support import Subsystem
+from pdcs.problem.standard_form import Domain, StandardForm
+from pdcs.result import Result
+from pdcs.settings.options import Settings, overridden
+from pdcs.status import Status
+from pdcs.verdict.certificates import Proof, infeasibility_proof
+
+OUTWARD = np.array([[-1.0], [1.0]])  # the way in which each side moves to give room
+
+# A side of zero is mostly a law, such as a balance or a sign, and seldom the mistake. It counts
+# as this share of its row's natural unit, which makes it dearer to move than a typical side.
+_SIZE_OF_ZERO = 0.01
+
+# A proof is tried at each. The first mostly does, and at the last the duals need no polishing.
+_TOLERANCES = (1e-4, 1e-7, 1e-10, 1e-13)
+_NO_MOVE = 1e-13  # an optimum that is rounding
+_OVERPRICED = 1.01  # a fixed side whose multiplier is this many times its price should move too
+
+
+class Elastic:
+    """The elastic problem of a form, and the latest point of its solves.
+
+    The sides of rows and columns that are `held` never move. At first only sides that are not zero
+    do, which is enough to reach x = 0, and keeps the problem nearly as small as it was.
+    """
+
+    def __init__(self, whole: Subsystem, held: Flags | None = None) -> None:
+        self._whole = whole
+        form = self.form = whole.form
+        self.result: Result | None = None
+
+        limits, units = form.rows.followed_by(form.columns), whole.balanced.units
+        natural = np.concatenate([units.rows, units.x])
+        self.sides = np.array([limits.lower, limits.upper])
+        self.sizes = abs(finite_or_zero(self.sides)) + _SIZE_OF_ZERO * natural
+
+        self._may_move = np.isfinite(self.sides) & (True if held is None else ~held)
+        tight = limits.within(units.side_limit * natural)
+        is_loose = ~np.isfinite([tight.lower, tight.upper])
+        self._moves = self._may_move & (self.sides != 0) & ~is_loose
+
+        self._start: Start | None = None
+        self._elastic_form = self._built()
+
+    def _built(self) -> StandardForm:
+        """Each side that moves gets a column: its move, as a share of its size."""
+        form, (side, place) = self.form, self._moves.nonzero()
+        count = len(place)
+
+        # A row's move is taken off its activity. A column is its part inside its bounds, plus its
+        # move, so that its bounds stay bounds.
+        effects = sp.hstack([-sp.eye_array(len(form.rows)), form.G], format="csc")
+        steps = sp.diags_array(OUTWARD[side, 0] * self.sizes[side, place])
+        matrix = sp.hstack([form.G, effects[:, place] @ steps], format="csr")
+
+        cost = np.concatenate([np.zeros(len(form.c)), np.ones(count)])
+        shares = Domain(np.zeros(count), np.full(count, np.inf))
+        return StandardForm(cost, matrix, form.rows, form.columns.followed_by(shares))
+
+    def solve(
+        self, solves: Solves, tol: float, max_iter: int | None = None, time_share: float = 1.0
+    ) -> Result:
+        """Goes on from the latest point."""
+        result = self.result = solves.run(
+            self._elastic_form, tol=tol, max_iter=max_iter, time_share=time_share, start=self._start
+        )
+        if result.status is Status.OPTIMAL or result.status.is_cut_short:
+            self._start = result.x, result.y
+        return result
+
+    @property
+    def shares(self) -> Floats:
+        """The move of each side at the latest point, over its size."""
+        assert self.result
+        shares = np.zeros(self.sides.shape)
+        shares[self._moves] = self.result.x[len(self.form.c) :]
+        return shares
+
+    @property
+    def point(self) -> Floats:
+        """The x that meets the moved sides."""
+        assert self.result
+        moves = (OUTWARD * self.shares * self.sizes).sum(axis=0)
+        point: Floats = self.result.x[: len(self.form.c)] + moves[len(self.form.rows) :]
+        return point
+
+    @property
+    def worth(self) -> Floats:
+        """What a move of each side would save at the latest duals, over its price."""
+        assert self.result
+        y = self.result.y
+        multipliers = np.concatenate([y, -self.form.dual_product(y)])
+        worth: Floats = -OUTWARD * multipliers * self.sizes
+        return worth
+
+    def admit_cheaper_sides(self) -> bool:
+        """Lets the fixed sides move that would lower the price. Returns whether there are any."""
+        assert self.result
+        admitted = self._may_move & ~self._moves & (self.worth > _OVERPRICED)
+        if self.result.status.is_primal_infeasible:  # any side that the proof uses may help
+            admitted = self._may_move & ~self._moves & (self.worth > 0)
+        if not admitted.any():
+            return False
+
+        if self._start:
+            x = np.append(self.result.x[: len(self.form.c)], self.shares[self._moves | admitted])
+            self._start = x, self._start[1]
+        self._moves |= admitted
+        self._elastic_form = self._built()
+        return True
+
+    def conflict(self, solves: Solves, max_iter: int | None) -> Subsystem | None:
+        """Solves to ever finer tolerances, until the judge accepts a proof made of the duals."""
+        first_iteration = solves.iterations
+        for tolerance in _TOLERANCES:
+            spent = solves.iterations - first_iteration
+            result = self.solve(solves, tolerance, None if max_iter is None else max_iter - spent)
+            if part := proved_part(self._whole, result.y, solves.effort):
+                return part
+            if result.status is not Status.OPTIMAL or result.objective <= _NO_MOVE:
+                return None
+        return None
+
+
+def elastic_proof(
+    form: StandardForm,
+    settings: Settings,
+    max_iter: int,
+    should_stop: Callable[[], bool],
+    solve: Solve,
+) -> tuple[Proof | None, int]:
+    """Looks for a proof that the form is infeasible, among the duals of its elastic problem.
+
+    Returns the proof, if the judge has accepted one for the form itself, and the iterations spent.
+    `solve` is called as `pdcs.solve`, and must not itself turn to the elastic problem.
+    """
+    solves = Solves(solve, overridden(settings, {"max_iter": max_iter}), should_stop)
+    whole = Subsystem.whole(form)
+    if not (part := Elastic(whole).conflict(solves, max_iter)):
+        return None, solves.iterations
+
+    proof = infeasibility_proof(whole.balanced, part.spread(len(form.rows)), solves.effort)
+    return (proof if proof.holds(solves.effort.tolerance) else None), solves.iterations
