@@ -10,6 +10,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from pdcs.cones.cone import Cone
+    from pdcs.conflicts.entry import explain
     from pdcs.errors import CheckpointError, DeviceUnavailableError, OptionError, ProblemError
     from pdcs.interfaces.note import rpdhg_solve
     from pdcs.problem.statement import Problem
@@ -30,6 +31,7 @@ __all__ = [
     "Settings",
     "Solver",
     "Status",
+    "explain",
     "rpdhg_solve",
     "solve",
 ]
@@ -42,6 +44,7 @@ _HOMES = {
     "Settings": "settings.options",
     "Solver": "solver",
     "Status": "status",
+    "explain": "conflicts.entry",
     "rpdhg_solve": "interfaces.note",
     "solve": "solver",
 }

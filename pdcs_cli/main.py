@@ -13,6 +13,7 @@ from pdcs_cli.commands.check import check
 from pdcs_cli.commands.config import config
 from pdcs_cli.commands.convert import convert
 from pdcs_cli.commands.doctor import doctor
+from pdcs_cli.commands.explain import explain
 from pdcs_cli.commands.generate import generate
 from pdcs_cli.commands.info import info
 from pdcs_cli.commands.plot import plot
@@ -38,7 +39,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, info, check, batch, plot, convert, generate, config, doctor],
+    commands=[solve, info, check, explain, batch, plot, convert, generate, config, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="For a command's options and examples: pdcs COMMAND --help",
 )
@@ -50,6 +51,7 @@ def cli() -> None:
     Examples:
       pdcs solve model.mps
       pdcs check model.mps model.solution.json
+      pdcs explain infeasible.lp
       pdcs batch models/ --output-dir run1 -j 4
     """
 

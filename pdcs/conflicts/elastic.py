@@ -32,6 +32,7 @@ _SIZE_OF_ZERO = 0.01
 # A proof is tried at each. The first mostly does, and at the last the duals need no polishing.
 _TOLERANCES = (1e-4, 1e-7, 1e-10, 1e-13)
 _NO_MOVE = 1e-13  # an optimum that is rounding
+_AT_PRICE = 0.5  # where a side moves, its multiplier is its price; one above this share may be
 _OVERPRICED = 1.01  # a fixed side whose multiplier is this many times its price should move too
 
 
@@ -52,10 +53,10 @@ class Elastic:
         self.sides = np.array([limits.lower, limits.upper])
         self.sizes = abs(finite_or_zero(self.sides)) + _SIZE_OF_ZERO * natural
 
-        self._may_move = np.isfinite(self.sides) & (True if held is None else ~held)
+        self.may_move = np.isfinite(self.sides) & (True if held is None else ~held)
         tight = limits.within(units.side_limit * natural)
         is_loose = ~np.isfinite([tight.lower, tight.upper])
-        self._moves = self._may_move & (self.sides != 0) & ~is_loose
+        self._moves = self.may_move & (self.sides != 0) & ~is_loose
 
         self._start: Start | None = None
         self._elastic_form = self._built()
@@ -111,12 +112,17 @@ class Elastic:
         worth: Floats = -OUTWARD * multipliers * self.sizes
         return worth
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether no fixed side that may move has a multiplier at the latest point."""
+        return not (self.may_move & ~self._moves & (self.worth > 0)).any()
+
     def admit_cheaper_sides(self) -> bool:
         """Lets the fixed sides move that would lower the price. Returns whether there are any."""
         assert self.result
-        admitted = self._may_move & ~self._moves & (self.worth > _OVERPRICED)
+        admitted = self.may_move & ~self._moves & (self.worth > _OVERPRICED)
         if self.result.status.is_primal_infeasible:  # any side that the proof uses may help
-            admitted = self._may_move & ~self._moves & (self.worth > 0)
+            admitted = self.may_move & ~self._moves & (self.worth > 0)
         if not admitted.any():
             return False
 
@@ -135,8 +141,10 @@ class Elastic:
             result = self.solve(solves, tolerance, None if max_iter is None else max_iter - spent)
             if part := proved_part(self._whole, result.y, solves.effort):
                 return part
-            if result.status is not Status.OPTIMAL or result.objective <= _NO_MOVE:
-                return None
+
+            has_move = result.dual_objective > _NO_MOVE and (self.worth > _AT_PRICE).any()
+            if result.status is not Status.OPTIMAL or not has_move:
+                break
         return None
 
 

@@ -9,6 +9,11 @@ from typing import NamedTuple
 Namer = Callable[[str, int], str]
 
 _MOST_VALUES = 3  # of one index, or runs of them, that a pattern lists
+
+# A mistake is often one large term that many small ones cannot make up. A name with this share of
+# all the weight stays out of its group, whose range would hide it.
+_STANDS_OUT = 0.2
+
 _NUMBER = re.compile(r"([0-9]{1,18})")  # longer runs of digits are split, and so stay cheap
 _INDEXED = re.compile(r"([^(\[]+)([(\[])(.+)([)\]][^)\]]*)", re.DOTALL)  # stem, (, indices, )
 
@@ -48,6 +53,21 @@ def grouped(weighted_names: Iterable[tuple[str, float]]) -> list[Group]:
         for family in families.values()
     ]
     return sorted(groups, key=lambda group: (-group.weight, -group.size))
+
+
+def weightiest(named: Sequence[tuple[str, float]], total: float) -> list[Group]:
+    """As `grouped`, for names in order of weight, but first those that stand out of the total."""
+    alone = [Group(name, 1, weight) for name, weight in named if weight > _STANDS_OUT * total]
+    distinct = {group.pattern: group for group in reversed(alone)}
+    return [
+        *reversed(distinct.values()),
+        *grouped(each for each in named if each[0] not in distinct),
+    ]
+
+
+def in_a_line(groups: Sequence[Group], most: int) -> str:
+    others = sum(group.size for group in groups[most:])
+    return ", ".join(map(str, groups[:most])) + (f" and {others:,} more" if others else "")
 
 
 def _family_of(name: str) -> tuple[object, ...]:

@@ -58,7 +58,9 @@ class NullSpace:
             return None
 
         try:
-            return NullSpace(equations, np.append(rows.terms, columns.terms[columns.is_used]), system)
+            return NullSpace(
+                equations, np.append(rows.terms, columns.terms[columns.is_used]), system
+            )
         except RuntimeError:  # SuperLU has met a pivot that rounding made zero
             return None
 
@@ -89,7 +91,7 @@ def _is_cheap_to_factorise(system: Sparse) -> bool:
 def _fill_reducing_order(system: Sparse) -> Integers:
     """Minimum degree, with the dense nodes last.
 
-    SciPy gives an order only with a factorisation. An incomplete one that drops all is the cheapest.
+    SciPy gives an order only with a factorisation. The cheapest is one that drops all fill.
     """
     degrees = np.diff(system.indptr)
     is_dense = degrees > _DENSE * np.sqrt(len(degrees))

@@ -19,6 +19,10 @@ _OUTPUTS = ("verbose", "logfile_name", "checkpoint", "checkpoint_interval")
 _INSTANT = 1e-6  # seconds; a solve's time limit must be positive
 
 
+def problem_of(form: StandardForm) -> Problem:
+    return Problem._of(form, False, len(form.rows), (), Warnings())
+
+
 class Solves:
     """Runs solves that together keep to the settings' `time_limit` and `max_iter`.
 
@@ -31,7 +35,6 @@ class Solves:
         self.settings = overridden(settings, {name: DEFAULTS[name] for name in _OUTPUTS})
         self.count = 0
         self.iterations = 0
-        self._running_iterations = 0  # of the solve that is under way
         self._solve = solve
         self._started = time.perf_counter()
         self._ask = is_interrupted
@@ -40,10 +43,6 @@ class Solves:
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._started
-
-    @property
-    def iterations_so_far(self) -> int:
-        return self.iterations + self._running_iterations
 
     @property
     def effort(self) -> Effort:
@@ -82,13 +81,11 @@ class Solves:
             options["tol"] = tol
 
         def at_check(progress: Progress) -> bool:
-            self._running_iterations = progress.iteration
             return self.stop_reason() is Status.INTERRUPTED
 
-        problem = Problem._of(form, False, len(form.rows), (), Warnings())
+        problem = problem_of(form)
         result = self._solve(problem, self.settings, warm_start=start, callback=at_check, **options)
         self._is_interrupted |= result.status is Status.INTERRUPTED
-        self._running_iterations = 0
         self.iterations += result.iterations
         self.count += 1
         return result

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdcs.arrays import Flags, Floats
-from pdcs.conflicts.names import Group, Namer, counted, grouped, listed, numbered
+from pdcs.conflicts.names import Group, Namer, counted, in_a_line, listed, numbered, weightiest
 from pdcs.conflicts.support import uses_of
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
@@ -11,10 +11,6 @@ from pdcs.result import Result
 
 _GROUPS_SHOWN = 4  # about a line
 _MOST_NAMED = 200_000  # of the weightiest; grouping more would take over a second
-
-# A mistake is often one large term that many small ones cannot make up. A term with this share of
-# all keeps its own name, which a range would hide.
-_STANDS_OUT = 0.2
 
 
 def certificate_lines(problem: Problem, result: Result, name: Namer = numbered) -> list[str]:
@@ -49,7 +45,7 @@ def _conflict_lines(form: StandardForm, y: Floats, name: Namer) -> list[str]:
     for noun, (kind, is_used, terms) in parts.items():
         if count := int(is_used.sum()):
             counts.append(counted(count, noun))
-            lines.append(f"  {noun}s: {_weightiest(kind, is_used, abs(terms), total, name)}")
+            lines.append(f"  {noun}s: {_named(kind, is_used, abs(terms), total, name)}")
     return [f"The proof uses {listed(counts)}, the weightiest first:", *lines]
 
 
@@ -57,16 +53,15 @@ def _runaway_lines(form: StandardForm, x: Floats, name: Namer) -> list[str]:
     gains = np.maximum(-form.c * x, 0.0)
     return [
         f"The ray moves {counted(int(np.count_nonzero(x)), 'column')}, the most gainful first:",
-        f"  {_weightiest('column', x != 0, gains, gains.sum(), name)}",
+        f"  {_named('column', x != 0, gains, gains.sum(), name)}",
     ]
 
 
-def _weightiest(kind: str, is_used: Flags, weights: Floats, total: float, name: Namer) -> str:
+def _named(kind: str, is_used: Flags, weights: Floats, total: float, name: Namer) -> str:
     indices = np.flatnonzero(is_used)
     indices = indices[np.argsort(-weights[indices], kind="stable")]
     named = [(name(kind, index), float(weights[index])) for index in indices[:_MOST_NAMED].tolist()]
 
-    alone = [Group(text, 1, weight) for text, weight in named if weight > _STANDS_OUT * total]
-    shown = [*alone, *grouped(named[len(alone) :])][:_GROUPS_SHOWN]
-    others = len(indices) - sum(group.size for group in shown)
-    return ", ".join(map(str, shown)) + (f" and {others:,} more" if others else "")
+    unnamed = [Group("others", len(indices) - len(named), 0.0)] * (len(indices) > len(named))
+    groups = weightiest(named, total)
+    return in_a_line([*groups, *unnamed], min(len(groups), _GROUPS_SHOWN))

@@ -97,10 +97,14 @@ class Subsystem:
             one_sided(only(domain, use.is_used), use.multipliers, domain.is_equality)
             for domain, use in zip((form.rows, form.columns), uses_of(form, y, floor), strict=True)
         )
+        return replace(self, y=y).with_limits(rows, columns)
 
+    def with_limits(self, rows: Domain, columns: Domain) -> "Subsystem":
+        """Returns the part under these limits, without free rows and the columns that they left."""
+        form = self.form
         has_row = ~rows.is_free
         matrix = form.G[has_row]
-        has_column = ~columns.is_linear
+        has_column = ~columns.is_linear | (columns.lower > columns.upper)
         has_column[matrix.indices] = True
 
         part = replace(
@@ -110,7 +114,7 @@ class Subsystem:
             rows=rows.subset(has_row),
             columns=columns.subset(has_column),
         )
-        return Subsystem(part, self.rows[has_row], self.columns[has_column], y[has_row])
+        return Subsystem(part, self.rows[has_row], self.columns[has_column], self.y[has_row])
 
     def spread(self, length: int) -> Floats:
         """Returns the multipliers of all the problem's rows."""
