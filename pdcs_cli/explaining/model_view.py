@@ -21,7 +21,7 @@ from pdcs_formats.translation import Translation
 
 class ModelView:
     def __init__(self, translation: Translation) -> None:
-        model = self._model = cast(Model, translation.model)
+        model = self.model = cast(Model, translation.model)
         form = self._form = translation.as_written
         self._own_name = namer_of(model.row_names, model.column_names)
 
@@ -38,7 +38,7 @@ class ModelView:
         )
 
     def name(self, kind: str, index: int) -> str:
-        if kind == "column" or index < len(self._model.rows):
+        if kind == "column" or index < len(self.model.rows):
             return self._own_name(kind, index)
         if index in self._row_of:
             return self._own_name("row", self._row_of[index])
@@ -54,7 +54,7 @@ class ModelView:
         """
         form, cones = self._form, self._quadratic_cones
         is_immovable = np.zeros(sum(form.shape), bool)
-        is_immovable[len(self._model.rows) : len(form.rows)] = True
+        is_immovable[len(self.model.rows) : len(form.rows)] = True
 
         firsts = cones.members[cones.starts[:-1]]
         last_heads = firsts + cones.is_kind(Kind.ROTATED)
@@ -66,7 +66,7 @@ class ModelView:
         cones, row = self._quadratic_cones, self._row_of[first]
         is_rotated = cones.is_kind(Kind.ROTATED)[cones.owners[cones.members == first]].item()
         side = 2 * offset * self._form.rows.lower[first + 1] if is_rotated else offset**2
-        return float(side if self._model.rows.upper[row] < np.inf else -side)
+        return float(side if self.model.rows.upper[row] < np.inf else -side)
 
     def in_model_terms(self, explanation: Explanation) -> Explanation:
         """Has a quadratic row's own side move, in place of its cone's offset."""
@@ -78,14 +78,14 @@ class ModelView:
     def _own_move(self, move: Move) -> Move:
         if move.kind != "row" or move.number not in self._row_of:
             return move
-        row, rows = self._row_of[move.number], self._model.rows
+        row, rows = self._row_of[move.number], self.model.rows
         side = "upper" if rows.upper[row] < np.inf else "lower"
         old, new = float(getattr(rows, side)[row]), self._quadratic_side(move.number, move.new)
         return Move("row", row, move.name, side, old, new)
 
     def repaired_model(self, repair: Repair) -> Model:
         """The whole model, with its objective and its discrete restrictions."""
-        model, old, new = self._model, self._form, repair.problem._form
+        model, old, new = self.model, self._form, repair.problem._form
         rows = _with_changes(model.rows, old.rows, new.rows)
         for first in (
             self._row_of.keys() & np.flatnonzero(old.rows.lower != new.rows.lower).tolist()
@@ -108,7 +108,7 @@ class ModelView:
             A=form.G,
             rows=form.rows,
             columns=form.columns,
-            name=f"{self._model.name or 'model'}_conflict",
+            name=f"{self.model.name or 'model'}_conflict",
             row_names=[self._written_name("row", index) for index in conflict.rows.tolist()],
             column_names=[
                 self._written_name("column", index) for index in conflict.columns.tolist()
@@ -118,7 +118,7 @@ class ModelView:
     def _written_name(self, kind: str, index: int) -> str:
         """What has no name gets its number in the whole model, as the writers would give it."""
         index = self._row_of.get(index, index) if kind == "row" else index
-        names = (self._model.row_names if kind == "row" else self._model.column_names) or []
+        names = (self.model.row_names if kind == "row" else self.model.column_names) or []
         return (names[index] if index < len(names) else "") or f"{kind[0].upper()}{index}"
 
 
