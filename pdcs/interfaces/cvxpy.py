@@ -3,11 +3,14 @@
 CVXPY's form is: minimise c'x + x'Px / 2 + offset, with b - Ax in a product of cones.
 """
 
+import sys
+from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, ClassVar
 
+import cvxpy
 import numpy as np
 import scipy.sparse as sp
 from cvxpy import settings as keys
@@ -16,6 +19,7 @@ from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
 
@@ -23,8 +27,13 @@ from pdcs import __version__
 from pdcs.arrays import Floats, dot
 from pdcs.cones.cone import Cone
 from pdcs.cones.semidefinite import triangle_size
+from pdcs.conflicts.entry import explained
+from pdcs.conflicts.explanation import Explanation
+from pdcs.conflicts.keeping import kept_by
+from pdcs.conflicts.summary import certificate_lines
 from pdcs.errors import DeviceUnavailableError
 from pdcs.interfaces.cvxpy_bounds import BoundRows
+from pdcs.interfaces.cvxpy_names import Names
 from pdcs.problem.statement import Problem
 from pdcs.result import Result
 from pdcs.settings.options import Settings
@@ -34,7 +43,7 @@ from pdcs.status import Status
 __all__ = ["PDCS"]
 
 _NAME = "PDCS_PY"  # CVXPY reserves PDCS for the Julia solver
-_BOUND_ROWS = "bound_rows"  # our key in the inverse data
+_BOUND_ROWS = "bound_rows"  # our key in the data and in the inverse data
 
 Data = dict[str, Any]
 
@@ -103,6 +112,29 @@ class _Memory:
 
         self.solver, self.shape, self.arguments = Solver(problem, settings), shape, arguments
         return self.solver.solve(warm_start=start, callback=callback)
+
+
+def _with_names(result: Result, problem: cvxpy.Problem, chain: Any, data: Data) -> Result:
+    """Names a stall's rows and columns as the user does. A verbose solve also prints its own."""
+    is_proof = result.status.is_primal_infeasible or result.status.is_dual_infeasible
+    if not (result.stall or (is_proof and result.settings.verbose)):
+        return result
+    names = Names(problem, chain, data[keys.PARAM_PROB])
+    rows = np.flatnonzero(data[_BOUND_ROWS].others)
+
+    def name(kind: str, index: int) -> str:
+        return names(kind, int(rows[index]) if kind == "row" else index)
+
+    if stall := result.stall:
+        lines = [f"{each.name} is {name(each.kind, each.index)}" for each in stall.holders]
+        result = replace(result, stall=stall._named(name))
+    else:
+        ours = Problem(**_arguments(data), row_cones=_cones(data[keys.DIMS]))
+        lines = [*certificate_lines(ours, result, name), "For more: print(PDCS().explain(problem))"]
+
+    if lines and result.settings.verbose:
+        print(*lines, sep="\n", flush=True)
+    return result
 
 
 def _status(status: Status) -> Any:
@@ -186,6 +218,7 @@ class PDCS(ConicSolver):  # type: ignore[misc]
             keys.LOWER_BOUNDS: bounds.lower,
             keys.UPPER_BOUNDS: bounds.upper,
             keys.OFFSET: float(inverse_data[keys.OFFSET]),
+            _BOUND_ROWS: bounds,
         }
         return data, inverse_data | {_BOUND_ROWS: bounds, keys.B: b}
 
@@ -213,7 +246,43 @@ class PDCS(ConicSolver):  # type: ignore[misc]
         except DeviceUnavailableError as error:
             raise _NoDeviceError(str(error)) from None
         memory.result = None if result.status is Status.NUMERICAL_ERROR else result
+
+        # CVXPY passes on neither the user's problem nor its reductions, but our caller has both.
+        caller = sys._getframe(1).f_locals
+        if isinstance(chain := caller.get("self"), SolvingChain):
+            return _with_names(result, caller["problem"], chain, data)
         return result
+
+    def explain(
+        self, problem: cvxpy.Problem, *, keep: str | Iterable[str] = (), **options: Any
+    ) -> Explanation:
+        """As `pdcs.explain`. A constraint is called by its label, or else "constraints[3]"."""
+        data, chain, _ = problem.get_problem_data(self)
+        program = data[keys.PARAM_PROB]
+        data, inverse_data = ConicSolver.apply(self, program)  # with every bound still a row
+        names = Names(problem, chain, program)
+
+        # A row that the user wrote as `expression <= constant` gets its upper side back.
+        arguments, dims = (
+            _arguments(data | {keys.OFFSET: inverse_data[keys.OFFSET]}),
+            data[keys.DIMS],
+        )
+        h, signs = arguments["h"], np.where(names.is_reversed, -1.0, 1.0)
+        is_upper = (signs < 0) & (np.arange(len(h)) >= dims.zero)
+        arguments |= {
+            "G": sp.diags_array(signs) @ arguments["G"],
+            "h": np.where(is_upper, -np.inf, signs * h),
+            "h_upper": np.where(is_upper, -h, np.inf),
+        }
+        if maximize := isinstance(problem.objective, cvxpy.Maximize):
+            objective = ("c", "Q", "constant")
+            arguments |= {key: -arguments[key] for key in objective if arguments[key] is not None}
+
+        ours = Problem(**arguments, row_cones=_cones(dims), maximize=maximize)
+        held = kept_by(keep, ours.shape, names)
+        held[: len(h)] |= names.is_auxiliary
+        standing = {name: value for name, value in self._options.items() if name != "callback"}
+        return explained(ours, held, names, Settings.create(standing, options))
 
     def invert(self, result: Result, inverse_data: Any) -> Any:
         status = _status(result.status)
