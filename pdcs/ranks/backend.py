@@ -37,7 +37,7 @@ def open_ranks(
     detail: Callable[[str], None],
 ) -> MakeBackend:
     """Fails at once if a rank's device is unusable."""
-    if settings.fallback != "none" and isinstance(original, FormInBlocks):
+    if settings.fallback == "clarabel" and isinstance(original, FormInBlocks):
         raise OptionError("a fallback needs all of the matrix, which no rank has read")
 
     try:
@@ -47,6 +47,12 @@ def open_ranks(
             raise
         notice(f"using the CPU, as not every rank has a GPU: {error}")
         seats = crew.keep(Seat, crew, "cpu")
+
+    if settings.threads != 1 and (idle := max(crew.gather(Seat.idle_cores, seats))):
+        notice(
+            f"Open MPI has bound the ranks so that {idle} of a machine's cores cannot be used; "
+            "start them with mpiexec --bind-to none"
+        )
 
     def make_backend(form: StandardForm, plan: Plan, poll: Poll) -> Backend:
         blocks = form if isinstance(form, FormInBlocks) else from_whole(crew, form, settings)
