@@ -39,7 +39,7 @@ def filtered(
 
         if result.status is Status.OPTIMAL:
             x[part.columns] = result.x
-        elif smaller := proved_part(rest, result.y, solves.effort):
+        elif smaller := proved_part(rest, result.y, solves):
             part = smaller
             on_smaller(part)
         else:

@@ -139,7 +139,7 @@ class Elastic:
         for tolerance in _TOLERANCES:
             spent = solves.iterations - first_iteration
             result = self.solve(solves, tolerance, None if max_iter is None else max_iter - spent)
-            if part := proved_part(self._whole, result.y, solves.effort):
+            if part := proved_part(self._whole, result.y, solves):
                 return part
 
             has_move = result.dual_objective > _NO_MOVE and (self.worth > _AT_PRICE).any()

@@ -72,11 +72,9 @@ class Inquiry:
             is_last_turn = not (elastic.result and elastic.result.status is Status.MAX_ITER)
 
             self._tell("solving the model as it is")
-            result = solves.run(
-                self._problem._form, max_iter=None if is_last_turn else turn, start=start
-            )
+            result = solves.run(self._problem, max_iter=None if is_last_turn else turn, start=start)
             if result.status.is_primal_infeasible:
-                part = proved_part(self._whole, result.y, solves.effort)
+                part = proved_part(self._whole, result.y, solves)
                 return part or replace(self._whole, y=result.y)
             if result.status is not Status.MAX_ITER or solves.should_stop():
                 return result

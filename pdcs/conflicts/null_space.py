@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu, splu
 
-from pdcs import _native
 from pdcs.arrays import Floats, Integers, Sparse, largest
 from pdcs.conflicts.support import Subsystem, uses_of
+from pdcs.problem.fill import Pattern, count_fill
 
 # A factorisation cannot be interrupted, so it is made only if it takes a second or two.
 _MOST_NONZEROS = 3_000_000
@@ -82,10 +82,9 @@ class NullSpace:
 
 
 def _is_cheap_to_factorise(system: Sparse) -> bool:
-    pattern = system.indptr.astype(np.int32), system.indices.astype(np.int32), 0, 0
-    side = system.shape[0]
-    _, flops, is_complete = _native.count_fill([pattern], side, 0, _MOST_ORDERING_STEPS, None)
-    return is_complete and flops <= _MOST_FLOPS
+    pattern = Pattern(system.indptr, system.indices, 0)
+    fill = count_fill([pattern], system.shape[0], 0, _MOST_ORDERING_STEPS)
+    return fill.is_complete and fill.flops <= _MOST_FLOPS
 
 
 def _fill_reducing_order(system: Sparse) -> Integers:

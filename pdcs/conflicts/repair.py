@@ -12,7 +12,7 @@ from pdcs.conflicts.solves import Solves
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.status import Status
 
-_TOLERANCE = 1e-8  # so that the six digits shown are right
+_TOLERANCE = 1e-7  # so that the six digits shown are right
 _LEAST_ITERATIONS = 30_000  # for each solve, which may also take as many as all work before it
 _TIME_SHARE = 0.4  # of what is left, for each solve; the conflict is yet to shrink
 _MOST_ADMISSIONS = 3  # of further sides into the elastic problem; each needs a solve

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _AFRESH = Weighting(softness=10.0, spread=3.0, may_turn=True)
 
 _LEAST_ITERATIONS = 20_000  # for a sparser ray, which may also take as many as all work before it
 _MOST_REWEIGHTINGS = 3
+_MOST_STEPS = 8  # toward the vertex of a long conflict; each drops some dozens, for much work
 
 # Irreducible sets differ in size. Where a person might read one through, others near it are tried.
 _READABLE = 500
@@ -68,8 +70,10 @@ class Shrinking:
         """Takes sparser rays for as long as they help, and then steps toward a vertex."""
         reweightings = _MOST_REWEIGHTINGS
         self._offer(part)
-        while not self._solves.should_stop():
-            is_irreducible, smaller = toward_vertex(part, self._solves.effort, self._random)
+        for steps in count():
+            if self._solves.should_stop() or (steps >= _MOST_STEPS and part.size > _READABLE):
+                break
+            is_irreducible, smaller = toward_vertex(part, self._solves, self._random)
             if is_irreducible:
                 return self._offer(part, is_irreducible)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pdcs.arrays import Floats
 from pdcs.problem.standard_form import StandardForm
-from pdcs.problem.statement import Problem, Warnings
+from pdcs.problem.statement import Problem
 from pdcs.result import Progress, Result
 from pdcs.settings.options import DEFAULTS, Settings, overridden
 from pdcs.status import Status
@@ -20,7 +20,7 @@ _INSTANT = 1e-6  # seconds; a solve's time limit must be positive
 
 
 def problem_of(form: StandardForm) -> Problem:
-    return Problem._of(form, False, len(form.rows), (), Warnings())
+    return Problem._of(form, False, len(form.rows), (), (), ())
 
 
 class Solves:
@@ -33,6 +33,8 @@ class Solves:
         self, solve: Solve, settings: Settings, is_interrupted: Callable[[], object] = lambda: False
     ) -> None:
         self.settings = overridden(settings, {name: DEFAULTS[name] for name in _OUTPUTS})
+        if self.settings.fallback == "clarabel":  # which would outlast each solve's own max_iter
+            self.settings = overridden(self.settings, {"fallback": "auto"})
         self.count = 0
         self.iterations = 0
         self._solve = solve
@@ -63,27 +65,25 @@ class Solves:
 
     def run(
         self,
-        form: StandardForm,
+        problem: StandardForm | Problem,
         *,
-        tol: float | None = None,
         max_iter: int | None = None,
         time_share: float = 1.0,
         start: Start | None = None,
+        **options: Any,
     ) -> Result:
-        """Solves the form, in at most `time_share` of the time that is left."""
+        """Solves under these options, in at most `time_share` of the time that is left."""
         total = self.settings.max_iter
         budgets = [max_iter, None if total is None else max(total - self.iterations, 0)]
-        options: dict[str, Any] = {
+        options |= {
             "max_iter": min((each for each in budgets if each is not None), default=None),
             "time_limit": max(time_share * (self.settings.time_limit - self.seconds), _INSTANT),
         }
-        if tol:
-            options["tol"] = tol
 
         def at_check(progress: Progress) -> bool:
             return self.stop_reason() is Status.INTERRUPTED
 
-        problem = problem_of(form)
+        problem = problem if isinstance(problem, Problem) else problem_of(problem)
         result = self._solve(problem, self.settings, warm_start=start, callback=at_check, **options)
         self._is_interrupted |= result.status is Status.INTERRUPTED
         self.iterations += result.iterations

@@ -18,7 +18,7 @@ from pdcs.conflicts.support import Subsystem, constraints_of, one_sided, uses_of
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.status import Status
 
-_TOLERANCE = 1e-7  # finer than the noise that `proved_part` drops
+_TOLERANCE = 1e-5  # a solve ends well under its tolerance, and `proved_part` does the rest
 _FADED = 1e-5  # a constraint's weighted multiplier, against the largest, that counts as zero
 
 
@@ -49,18 +49,20 @@ def sparser(
 
     # The present certificate gets a weighted size that shows t to be at least 1.
     room = _room(system, limits, signs, multipliers, weighting, random)
-    room *= sum(use.terms.sum() for use in uses) / (room * multipliers).sum()
+    gain = sum(use.terms.sum() for use in uses)
+    room *= gain / (room * multipliers).sum()
 
     other_sides = one_sided(both_sides, -signs, np.zeros(len(signs), bool))
     with_room = _with_room(form, limits, other_sides, turned, room)
-    result = solves.run(with_room, tol=_TOLERANCE, max_iter=max_iter)
+    start = None if weighting.may_turn else (None, system.y / gain)
+    result = solves.run(with_room, tol=_TOLERANCE, max_iter=max_iter, start=start)
     if result.status is not Status.OPTIMAL and not result.status.is_cut_short:
         return None
 
     y = result.y[:count] + np.bincount(turned, result.y[count:], len(room))[:count]
     shares = abs(sum_over_cones(form.rows, room[:count] * y))
     cleaned = np.where(shares > _FADED * shares.max(), y, 0.0)
-    return proved_part(system, cleaned, solves.effort) or proved_part(system, y, solves.effort)
+    return proved_part(system, cleaned, solves)
 
 
 def _room(

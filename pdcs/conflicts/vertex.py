@@ -13,8 +13,8 @@ import numpy as np
 from pdcs.arrays import Floats
 from pdcs.conflicts.null_space import NullSpace
 from pdcs.conflicts.proving import proved_part
+from pdcs.conflicts.solves import Solves
 from pdcs.conflicts.support import Subsystem
-from pdcs.verdict.certificates import Effort
 
 _MOST_DIRECTIONS = 48  # for one factorisation; the work of following them grows as their square
 _MOST_ENTRIES = 2e7  # of those directions together
@@ -27,7 +27,7 @@ class Step(NamedTuple):
     smaller: Subsystem | None
 
 
-def toward_vertex(part: Subsystem, effort: Effort, random: np.random.Generator) -> Step:
+def toward_vertex(part: Subsystem, solves: Solves, random: np.random.Generator) -> Step:
     """Shows that the subsystem is irreducible, or returns a smaller one, or neither."""
     if not (space := NullSpace.of(part)):
         return Step(False, None)
@@ -36,8 +36,8 @@ def toward_vertex(part: Subsystem, effort: Effort, random: np.random.Generator) 
     if not directions.shape[1]:
         return Step(len(space.gains) == part.size, None)
 
-    factors = _followed(directions, effort.should_stop)
-    smaller = proved_part(part, part.y * factors[: len(part.y)], effort)
+    factors = _followed(directions, solves.should_stop)
+    smaller = proved_part(part, part.y * factors[: len(part.y)], solves)
     return Step(False, smaller if smaller and smaller.size < part.size else None)
 
 
@@ -68,7 +68,7 @@ def _followed(directions: Floats, should_stop: Callable[[], bool]) -> Floats:
         factors += move * (factors[is_falling] / -move[is_falling]).min()
         arrived = np.flatnonzero(is_falling & (factors <= _ZERO))
         factors[arrived] = 0.0
-        for place in arrived:
+        for place in arrived.tolist():
             directions = _held_at_zero(directions, place)
     return np.where(factors > _ZERO, factors, 0.0)
 

@@ -6,7 +6,7 @@ CVXPY's form is: minimise c'x + x'Px / 2 + offset, with b - Ax in a product of c
 import sys
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, ClassVar
 
@@ -127,14 +127,13 @@ def _with_names(result: Result, problem: cvxpy.Problem, chain: Any, data: Data) 
 
     if stall := result.stall:
         lines = [f"{each.name} is {name(each.kind, each.index)}" for each in stall.holders]
-        result = replace(result, stall=stall._named(name))
     else:
         ours = Problem(**_arguments(data), row_cones=_cones(data[keys.DIMS]))
         lines = [*certificate_lines(ours, result, name), "For more: print(PDCS().explain(problem))"]
 
     if lines and result.settings.verbose:
         print(*lines, sep="\n", flush=True)
-    return result
+    return result._named(name)
 
 
 def _status(status: Status) -> Any:

@@ -92,7 +92,7 @@ class ModelView:
         ):
             row = self._row_of[first]
             sides = rows.upper if rows.upper[row] < np.inf else rows.lower
-            sides[row] = self._quadratic_side(first, new.rows.lower[first])
+            sides[row] = self._quadratic_side(first, float(new.rows.lower[first]))
         return replace(
             model, rows=rows, columns=_with_changes(model.columns, old.columns, new.columns)
         )
@@ -127,6 +127,6 @@ def _with_changes(own: Domain, old: Domain, new: Domain) -> Domain:
 
     def changed(side: str) -> Floats:
         before, after = (getattr(domain, side)[: len(own)] for domain in (old, new))
-        return np.where(before != after, after, getattr(own, side))
+        return np.asarray(np.where(before != after, after, getattr(own, side)))
 
     return Domain(changed("lower"), changed("upper"), own.cones)

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,7 +46,7 @@ def explain_file(file: str, choices: Choices, keep: Sequence[str], outputs: Outp
     held = kept_by(keep, problem.shape, view.name) | view.immovable
     if settings.verbose:
         terminal.tell(f"{file}: {size_phrase(translation.model.A.shape, translation.nonzeros)}")
-    for notice in chain(*translation.warnings):
+    for notice in problem._warnings:
         terminal.warn(notice)
 
     with signals.deferred() as stop, _progress(bool(settings.verbose)) as tell:
@@ -104,8 +103,12 @@ def _write_all(
     """Yields the exit code of each failure. One does not keep the other file from being written."""
     conflict, repair = explanation.conflict, explanation.repair
     files: list[tuple[str, Path | None, Callable[[], Model | None]]] = [
-        ("conflict", outputs.conflict, lambda: conflict and view.conflict_model(conflict)),
-        ("repaired model", outputs.repaired, lambda: repair and view.repaired_model(repair)),
+        ("conflict", outputs.conflict, lambda: view.conflict_model(conflict) if conflict else None),
+        (
+            "repaired model",
+            outputs.repaired,
+            lambda: view.repaired_model(repair) if repair else None,
+        ),
     ]
 
     for what, path, model_of in files:
