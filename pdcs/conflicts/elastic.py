@@ -25,22 +25,21 @@ from pdcs.verdict.certificates import Proof, infeasibility_proof
 
 OUTWARD = np.array([[-1.0], [1.0]])  # the way in which each side moves to give room
 
-# A side of zero is mostly a law, such as a balance or a sign, and seldom the mistake. It counts
-# as this share of its row's natural unit, which makes it dearer to move than a typical side.
+# A side's size is its magnitude plus this share of its natural unit, so that zero has a price too.
 _SIZE_OF_ZERO = 0.01
 
 # A proof is tried at each. The first mostly does, and at the last the duals need no polishing.
 _TOLERANCES = (1e-4, 1e-7, 1e-10, 1e-13)
 _NO_MOVE = 1e-13  # an optimum that is rounding
 _AT_PRICE = 0.5  # where a side moves, its multiplier is its price; one above this share may be
-_OVERPRICED = 1.01  # a fixed side whose multiplier is this many times its price should move too
 
 
 class Elastic:
     """The elastic problem of a form, and the latest point of its solves.
 
-    The sides of rows and columns that are `held` never move. At first only sides that are not zero
-    do, which is enough to reach x = 0, and keeps the problem nearly as small as it was.
+    The sides of rows and columns that are `held` never move. Until `widen`, nor do sides of zero,
+    which are mostly laws such as a balance or a sign. The others are enough to reach x = 0, and keep
+    the problem nearly as small as it was.
     """
 
     def __init__(self, whole: Subsystem, held: Flags | None = None) -> None:
@@ -57,6 +56,9 @@ class Elastic:
         tight = limits.within(units.side_limit * natural)
         is_loose = ~np.isfinite([tight.lower, tight.upper])
         self._moves = self.may_move & (self.sides != 0) & ~is_loose
+
+        # Only held sides can keep the elastic problem from having a point.
+        self.may_be_infeasible = bool((np.isfinite(self.sides) & ~self.may_move).any())
 
         self._start: Start | None = None
         self._elastic_form = self._built()
@@ -112,26 +114,10 @@ class Elastic:
         worth: Floats = -OUTWARD * multipliers * self.sizes
         return worth
 
-    @property
-    def is_complete(self) -> bool:
-        """Whether no fixed side that may move has a multiplier at the latest point."""
-        return not (self.may_move & ~self._moves & (self.worth > 0)).any()
-
-    def admit_cheaper_sides(self) -> bool:
-        """Lets the fixed sides move that would lower the price. Returns whether there are any."""
-        assert self.result
-        admitted = self.may_move & ~self._moves & (self.worth > _OVERPRICED)
-        if self.result.status.is_primal_infeasible:  # any side that the proof uses may help
-            admitted = self.may_move & ~self._moves & (self.worth > 0)
-        if not admitted.any():
-            return False
-
-        if self._start:
-            x = np.append(self.result.x[: len(self.form.c)], self.shares[self._moves | admitted])
-            self._start = x, self._start[1]
-        self._moves |= admitted
+    def widen(self) -> None:
+        """Lets every side move that is not held."""
+        self._moves, self._start = self.may_move, None
         self._elastic_form = self._built()
-        return True
 
     def conflict(self, solves: Solves, max_iter: int | None) -> Subsystem | None:
         """Solves to ever finer tolerances, until the judge accepts a proof made of the duals."""

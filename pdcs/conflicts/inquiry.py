@@ -107,7 +107,7 @@ class Inquiry:
         if found := mended(elastic, self._solves):
             return {"repair": repair_of(self._problem, found, self._name)}
         is_proved = elastic.result and elastic.result.status.is_primal_infeasible
-        return {"is_beyond_repair": bool(is_proved and elastic.is_complete)}
+        return {"is_beyond_repair": bool(is_proved)}
 
     def _of_crossed_sides(self) -> Explanation:
         """A row or a column with its lower limit above its upper is a conflict by itself."""

@@ -15,7 +15,6 @@ from pdcs.status import Status
 _TOLERANCE = 1e-7  # so that the six digits shown are right
 _LEAST_ITERATIONS = 30_000  # for each solve, which may also take as many as all work before it
 _TIME_SHARE = 0.4  # of what is left, for each solve; the conflict is yet to shrink
-_MOST_ADMISSIONS = 3  # of further sides into the elastic problem; each needs a solve
 _NOISE = 1e-6  # a move's share of all moves that is only the error of the solve
 
 # The margin of a moved side: shares of its move and of its size. Other solvers need some room.
@@ -37,13 +36,10 @@ def mended(elastic: Elastic, solves: Solves) -> Mended | None:
     """Returns None if the limits ran out, or if the sides that may move are not enough."""
     max_iter = max(_LEAST_ITERATIONS, solves.iterations)
     result = elastic.solve(solves, _TOLERANCE, max_iter, _TIME_SHARE)
-    is_least = False
-    for _ in range(_MOST_ADMISSIONS + 1):
-        if not result.status.is_conclusive or solves.should_stop():
-            break
-        if is_least := not elastic.admit_cheaper_sides():
-            break
+    if result.status is not Status.OPTIMAL and elastic.may_be_infeasible:
+        elastic.widen()
         result = elastic.solve(solves, _TOLERANCE, max_iter, _TIME_SHARE)
+    is_least = result.status is Status.OPTIMAL
     if np.isnan(result.objective):
         return None
 

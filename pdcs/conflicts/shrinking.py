@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
@@ -18,8 +17,8 @@ _REWEIGHTED = Weighting(softness=0.1, spread=0.2, may_turn=False)
 _AFRESH = Weighting(softness=10.0, spread=3.0, may_turn=True)
 
 _LEAST_ITERATIONS = 20_000  # for a sparser ray, which may also take as many as all work before it
-_MOST_REWEIGHTINGS = 3
-_MOST_STEPS = 8  # toward the vertex of a long conflict; each drops some dozens, for much work
+_HEADWAY = 0.98  # a sparser ray is followed by another if it has cut the size to this share
+_MOST_FREEDOM = 200  # of a long conflict's certificate; each step to a vertex removes some dozens
 
 # Irreducible sets differ in size. Where a person might read one through, others near it are tried.
 _READABLE = 500
@@ -44,13 +43,13 @@ class Shrinking:
         self._random = np.random.default_rng(0)  # so that every run gives the same answer
 
     def run(self) -> None:
-        self._descend(self._sparser(self.best, _PLAIN) or self.best)
+        self._descend(self.best, _PLAIN)
 
         for _ in range(_TRIES):
             if not 2 < self.best.size <= _READABLE:
                 break
             if other := self._sparser(_neighbourhood(self._whole, self.best), _AFRESH):
-                self._descend(other)
+                self._descend(other, None)
 
         if not self.is_irreducible and self.best.size <= _MOST_DELETED:
             self._offer(*filtered(self.best, self._whole.form, self._solves, self._offer))
@@ -66,28 +65,26 @@ class Shrinking:
             return None
         return sparser(system, weighting, self._solves, self._max_iter, self._random)
 
-    def _descend(self, part: Subsystem) -> None:
+    def _descend(self, part: Subsystem, weighting: Weighting | None) -> None:
         """Takes sparser rays for as long as they help, and then steps toward a vertex."""
-        reweightings = _MOST_REWEIGHTINGS
-        self._offer(part)
-        for steps in count():
-            if self._solves.should_stop() or (steps >= _MOST_STEPS and part.size > _READABLE):
-                break
-            is_irreducible, smaller = toward_vertex(part, self._solves, self._random)
-            if is_irreducible:
-                return self._offer(part, is_irreducible)
-
-            part = smaller or part
+        while not self._solves.should_stop():
+            if weighting:
+                size, other = part.size, self._sparser(part, weighting)
+                part = other if other and other.size < size else part
+                weighting = _REWEIGHTED if part.size <= _HEADWAY * size else None
             self._offer(part)
-            other = self._sparser(part, _REWEIGHTED) if reweightings else None
-            if other and other.size < part.size:
-                part, reweightings = other, reweightings - 1
-                self._offer(part)
-            elif smaller:
-                reweightings = 0
-            else:
+
+            # Each constraint beyond one for each column leaves the multipliers a way to shift.
+            if part.size <= _READABLE or part.size - len(part.columns) <= _MOST_FREEDOM:
+                is_irreducible, smaller = toward_vertex(part, self._solves, self._random)
+                part = smaller or part
+                self._offer(part, is_irreducible)
+                if is_irreducible:
+                    break
+                if smaller:
+                    continue
+            if not weighting:
                 break
-        return None
 
 
 def _neighbourhood(whole: Subsystem, part: Subsystem) -> Subsystem:

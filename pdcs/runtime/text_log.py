@@ -87,12 +87,12 @@ def _meaning(result: Result, spell: Spelling) -> tuple[str, str]:
     if status.is_primal_infeasible:
         return (
             "No point meets all the constraints.",
-            "The proof is y. Look for the conflict among the rows where it is not zero.",
+            "The proof is y. `pdcs explain` finds a small conflict, and the least repair.",
         )
     if status.is_dual_infeasible:
         return (
             "The problem is unbounded, if it is feasible.",
-            "The objective improves without end along x. Look for a missing bound there.",
+            "The objective improves without end along x. `pdcs explain` finds the missing bound.",
         )
     if status is Status.NUMERICAL_ERROR:
         return (
