@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import NamedTuple
@@ -87,12 +87,12 @@ def _meaning(result: Result, spell: Spelling) -> tuple[str, str]:
     if status.is_primal_infeasible:
         return (
             "No point meets all the constraints.",
-            "The proof is y. `pdcs explain` finds a small conflict, and the least repair.",
+            "The proof is y. pdcs.explain finds a small conflict, and the least repair.",
         )
     if status.is_dual_infeasible:
         return (
             "The problem is unbounded, if it is feasible.",
-            "The objective improves without end along x. `pdcs explain` finds the missing bound.",
+            "The objective improves without end along x. pdcs.explain finds the missing bound.",
         )
     if status is Status.NUMERICAL_ERROR:
         return (
@@ -110,8 +110,13 @@ def _meaning(result: Result, spell: Spelling) -> tuple[str, str]:
     )
 
 
-def verdict_lines(result: Result, spell: Spelling = str) -> Iterator[str]:
-    """The status and its meaning, the figures, and what to do next."""
+def verdict_lines(
+    result: Result, spell: Spelling = str, certificate: Sequence[str] = ()
+) -> Iterator[str]:
+    """The status and its meaning, the figures, and what to do next.
+
+    Lines that name the rows or columns of a `certificate` take the place of the advice.
+    """
     meaning, advice = _meaning(result, spell)
     yield f"{result.status} - {meaning}"
 
@@ -134,7 +139,9 @@ def verdict_lines(result: Result, spell: Spelling = str) -> Iterator[str]:
             f" {total - on_device:.3g} s outside them"
         )
 
-    if advice:
+    if certificate:
+        yield from certificate
+    elif advice:
         yield advice
     if result.stall:
         yield from stall_lines(result, result.stall, spell)
@@ -195,6 +202,6 @@ class TextLog:
         spacing = self._settings.print_freq
         self._next_row = (record.iteration // spacing + 1) * spacing
 
-    def end(self, result: Result, spell: Spelling = str) -> None:
-        for line in verdict_lines(result, spell) if self._writers else ():
+    def end(self, result: Result, spell: Spelling = str, certificate: Sequence[str] = ()) -> None:
+        for line in verdict_lines(result, spell, certificate) if self._writers else ():
             self.write(line)

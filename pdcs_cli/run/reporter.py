@@ -1,5 +1,6 @@
 """Sends each event of a run to its audience, and to the logs that want it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from pdcs.result import Progress, Result
@@ -54,8 +55,8 @@ class Reporter:
         if self._iterations:
             self._iterations.record(record)
 
-    def end(self, result: Result) -> None:
-        self._saved.end(result, as_flag)
+    def end(self, result: Result, certificate: Sequence[str] = ()) -> None:
+        self._saved.end(result, as_flag, certificate)
 
     def close(self) -> None:
         for file in self._files:
