@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdcs.arrays import Floats, largest
+from pdcs.conflicts.interior import sum_over_cones
 from pdcs.conflicts.null_space import NullSpace
 from pdcs.conflicts.ray_problem import polished
 from pdcs.conflicts.solves import Solves
@@ -23,19 +24,28 @@ _MOST_PROJECTIONS = 6  # each drops the multipliers that the last has taken to z
 def proved_part(system: Subsystem, y: Floats, solves: Solves) -> Subsystem | None:
     """Makes an exact certificate of y, and returns the part of the system that it uses.
 
-    The quickest way comes first.
+    The quickest way comes first. Polishing spreads small multipliers over all that it may use, so
+    it first gets only what is clearly used.
     """
     effort = solves.effort
-    as_it_is = effort._replace(roughest=0.0)
-    if part := _judged(system, y, as_it_is):
+    if part := _judged(system, y, effort._replace(roughest=0.0)):
         return part
 
-    projected = None if system.form.has_cones else _projected(system, y, effort)
-    if projected is not None and (part := _judged(system, projected, as_it_is)):
+    clear = system.used_by(_without_noise(system, y), _NOISE)
+    projected = _projected(clear, effort)
+    if projected is not None and (part := _judged(clear, projected, effort)):
         return part
 
-    closer = None if solves.should_stop() else polished(system, y, solves)
-    return _judged(system, y if closer is None else closer, effort)
+    for candidate, start in ((clear, clear.y), (system, y)):
+        closer = None if solves.should_stop() else polished(candidate, start, solves)
+        if closer is not None and (part := _judged(candidate, closer, effort)):
+            return part
+    return None
+
+
+def _without_noise(system: Subsystem, y: Floats) -> Floats:
+    magnitudes = sum_over_cones(system.form.rows, abs(y) / system.balanced.units.y)
+    return np.where(magnitudes < _NOISE_OF_Y * largest(magnitudes), 0.0, y)
 
 
 def _judged(system: Subsystem, y: Floats, effort: Effort) -> Subsystem | None:
@@ -55,11 +65,9 @@ def _narrowed(system: Subsystem, y: Floats, effort: Effort) -> Subsystem:
         system, y = part, proof.ray
 
 
-def _projected(system: Subsystem, y: Floats, effort: Effort) -> Floats | None:
+def _projected(system: Subsystem, effort: Effort) -> Floats | None:
     """Changes each multiplier by the least share under which the terms cancel exactly."""
-    magnitudes = abs(y) / system.balanced.units.y
-    y = np.where(magnitudes < _NOISE_OF_Y * largest(magnitudes), 0.0, y)
-
+    y = system.y
     own_rows = replace(system, rows=np.arange(len(y)))
     for _ in range(_MOST_PROJECTIONS):
         part = own_rows.used_by(y, _NOISE)

@@ -19,6 +19,8 @@ _MOST_ITERATIONS = 2000  # the last digits may never come, and are not needed
 
 def polished(system: Subsystem, y: Floats, solves: Solves) -> Floats | None:
     """Returns multipliers near y whose terms cancel more closely, or None if y gains nothing."""
+    if not y.any():
+        return None
     form, units = system.form, system.balanced.units
     rows = form.rows.within(units.side_limit * units.rows)  # a loose side would swamp the gain
     columns = form.columns.within(units.side_limit * units.x)
