@@ -30,6 +30,7 @@ _SIZE_OF_ZERO = 0.01
 
 # A proof is tried at each. The first mostly does, and at the last the duals need no polishing.
 _TOLERANCES = (1e-4, 1e-7, 1e-10, 1e-13)
+_LEAST_ITERATIONS = 5000  # for the second, which may also take as many as the first
 _NO_MOVE = 1e-13  # an optimum that is rounding
 _AT_PRICE = 0.5  # where a side moves, its multiplier is its price; one above this share may be
 
@@ -38,8 +39,8 @@ class Elastic:
     """The elastic problem of a form, and the latest point of its solves.
 
     The sides of rows and columns that are `held` never move. Until `widen`, nor do sides of zero,
-    which are mostly laws such as a balance or a sign. The others are enough to reach x = 0, and keep
-    the problem nearly as small as it was.
+    which are mostly laws such as a balance or a sign. The others are enough to reach x = 0, and
+    keep the problem nearly as small as it was.
     """
 
     def __init__(self, whole: Subsystem, held: Flags | None = None) -> None:
@@ -119,18 +120,23 @@ class Elastic:
         self._moves, self._start = self.may_move, None
         self._elastic_form = self._built()
 
-    def conflict(self, solves: Solves, max_iter: int | None) -> Subsystem | None:
+    def conflict(self, solves: Solves, max_iter: int) -> Subsystem | None:
         """Solves to ever finer tolerances, until the judge accepts a proof made of the duals."""
-        first_iteration = solves.iterations
+        last_iteration = solves.iterations + max_iter
+        budget = max_iter
         for tolerance in _TOLERANCES:
-            spent = solves.iterations - first_iteration
-            result = self.solve(solves, tolerance, None if max_iter is None else max_iter - spent)
-            if part := proved_part(self._whole, result.y, solves):
-                return part
-
+            result = self.solve(solves, tolerance, min(budget, last_iteration - solves.iterations))
             has_move = result.dual_objective > _NO_MOVE and (self.worth > _AT_PRICE).any()
-            if result.status is not Status.OPTIMAL or not has_move:
+            goes_on = has_move and result.status is Status.OPTIMAL
+
+            is_first = tolerance == _TOLERANCES[0]
+            if part := proved_part(self._whole, result.y, solves, is_quick=is_first and goes_on):
+                return part
+            if not goes_on:
                 break
+
+            # The last digits may never come, and polishing can do without them.
+            budget = max(result.iterations, _LEAST_ITERATIONS) if is_first else max_iter
         return None
 
 

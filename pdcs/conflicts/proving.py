@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from pdcs.arrays import Floats, largest
-from pdcs.conflicts.interior import sum_over_cones
 from pdcs.conflicts.null_space import NullSpace
 from pdcs.conflicts.ray_problem import polished
 from pdcs.conflicts.solves import Solves
@@ -18,34 +17,30 @@ from pdcs.verdict.certificates import Effort, infeasibility_proof
 _NOISE, _NOISE_OF_Y = 1e-5, 1e-7
 _VANISHED = 1e-3  # a factor that says that a multiplier should be zero
 _WORN_AWAY = 0.01  # the share of its gain at which nothing is left of a certificate
+_BRIEF_POLISHING = 100  # steps of the judge's own, for what a projection has left
 _MOST_PROJECTIONS = 6  # each drops the multipliers that the last has taken to zero
 
 
-def proved_part(system: Subsystem, y: Floats, solves: Solves) -> Subsystem | None:
+def proved_part(
+    system: Subsystem, y: Floats, solves: Solves, is_quick: bool = False
+) -> Subsystem | None:
     """Makes an exact certificate of y, and returns the part of the system that it uses.
 
-    The quickest way comes first. Polishing spreads small multipliers over all that it may use, so
-    it first gets only what is clearly used.
+    The cheapest way comes first. A quick try has only those that need no solve.
     """
     effort = solves.effort
     if part := _judged(system, y, effort._replace(roughest=0.0)):
         return part
 
-    clear = system.used_by(_without_noise(system, y), _NOISE)
-    projected = _projected(clear, effort)
-    if projected is not None and (part := _judged(clear, projected, effort)):
+    projected = None if system.form.has_cones else _projected(system, y, effort)
+    brief = effort._replace(polishing_steps=_BRIEF_POLISHING)
+    if projected is not None and (part := _judged(system, projected, brief)):
         return part
+    if is_quick or solves.should_stop():
+        return None
 
-    for candidate, start in ((clear, clear.y), (system, y)):
-        closer = None if solves.should_stop() else polished(candidate, start, solves)
-        if closer is not None and (part := _judged(candidate, closer, effort)):
-            return part
-    return None
-
-
-def _without_noise(system: Subsystem, y: Floats) -> Floats:
-    magnitudes = sum_over_cones(system.form.rows, abs(y) / system.balanced.units.y)
-    return np.where(magnitudes < _NOISE_OF_Y * largest(magnitudes), 0.0, y)
+    closer = polished(system, y, solves)
+    return _judged(system, y if closer is None else closer, effort)
 
 
 def _judged(system: Subsystem, y: Floats, effort: Effort) -> Subsystem | None:
@@ -65,9 +60,11 @@ def _narrowed(system: Subsystem, y: Floats, effort: Effort) -> Subsystem:
         system, y = part, proof.ray
 
 
-def _projected(system: Subsystem, effort: Effort) -> Floats | None:
+def _projected(system: Subsystem, y: Floats, effort: Effort) -> Floats | None:
     """Changes each multiplier by the least share under which the terms cancel exactly."""
-    y = system.y
+    magnitudes = abs(y) / system.balanced.units.y
+    y = np.where(magnitudes < _NOISE_OF_Y * largest(magnitudes), 0.0, y)
+
     own_rows = replace(system, rows=np.arange(len(y)))
     for _ in range(_MOST_PROJECTIONS):
         part = own_rows.used_by(y, _NOISE)

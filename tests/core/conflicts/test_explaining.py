@@ -125,7 +125,7 @@ def test_an_empty_row_is_a_conflict():
 
 
 def planted(cone, is_on_variables, seed):
-    """A feasible model, and in it: z in the cone, a'z - u <= -2 for an a in its dual, u = v, v <= 1.
+    """A feasible model, with: z in the cone, a'z - u <= -2 for an a in its dual, u = v, v <= 1.
 
     The columns are u, v, twelve others, a slack for each of ten other rows, and z.
     """
@@ -207,7 +207,7 @@ def test_a_long_conflict_reads_in_ten_lines():
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_runaway_has_few_columns_and_names_its_missing_bounds(sign):
-    """x_0 <= 2 x_1 gains 3 - 1 / 2 for each unit of x_0. Others may follow it, and x_5 falls alone."""
+    """x_0 <= 2 x_1 gains 3 - 1 / 2 for each unit of x_0. Others may follow. x_5 falls alone."""
     G = [[-1, 2, 0, 0, 0, 0], [1, 0, -1, -1, 0, 0]]
     problem = Problem(
         c=sign * np.array([-3, 1, 0, 0, 0, 0.001]),
