@@ -127,7 +127,7 @@ class Elastic:
         for tolerance in _TOLERANCES:
             result = self.solve(solves, tolerance, min(budget, last_iteration - solves.iterations))
             has_move = result.dual_objective > _NO_MOVE and (self.worth > _AT_PRICE).any()
-            goes_on = has_move and result.status is Status.OPTIMAL
+            goes_on = bool(has_move) and result.status is Status.OPTIMAL
 
             is_first = tolerance == _TOLERANCES[0]
             if part := proved_part(self._whole, result.y, solves, is_quick=is_first and goes_on):

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spilu, splu
 
-from pdcs.arrays import Floats, Integers, Sparse, largest
+from pdcs.arrays import Flags, Floats, Integers, Sparse, largest
 from pdcs.conflicts.support import Subsystem, uses_of
 from pdcs.problem.fill import Pattern, count_fill
 
@@ -36,8 +36,11 @@ class NullSpace:
         self._factors = splu(ordered, permc_spec="NATURAL", **_WITHOUT_PIVOTING)
 
     @staticmethod
-    def of(part: Subsystem) -> "NullSpace | None":
-        """Returns None if the subsystem has cones, or would take long to factorise."""
+    def of(part: Subsystem, is_exempt: Flags | bool = False) -> "NullSpace | None":
+        """Returns None if the subsystem has cones, or would take long to factorise.
+
+        The terms of an exempt column need not cancel.
+        """
         form, y = part.form, part.y
         if form.has_cones or not 0 < form.nonzeros <= _MOST_NONZEROS:
             return None
@@ -46,7 +49,7 @@ class NullSpace:
         of_bounds = sp.diags_array(columns.multipliers, format="csc")[:, columns.is_used]
         terms = sp.hstack([form.G.T @ sp.diags_array(y), of_bounds], format="csr")
         sizes = form.column_term_sizes(y)
-        equations = sp.diags_array(1 / np.where(sizes > 0, sizes, 1.0)) @ terms
+        equations = sp.diags_array(1 / np.where((sizes == 0) | is_exempt, np.inf, sizes)) @ terms
 
         height, width = equations.shape
         blocks = [

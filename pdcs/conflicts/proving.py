@@ -9,12 +9,13 @@ from pdcs.arrays import Floats, largest
 from pdcs.conflicts.null_space import NullSpace
 from pdcs.conflicts.ray_problem import polished
 from pdcs.conflicts.solves import Solves
-from pdcs.conflicts.support import Subsystem
+from pdcs.conflicts.support import Subsystem, uses_of
 from pdcs.verdict.certificates import Effort, infeasibility_proof
 
 # What is taken for the noise of a solve: a reduced cost under this share of its terms, and a
 # multiplier under this share of the largest. Multipliers spread more widely.
 _NOISE, _NOISE_OF_Y = 1e-5, 1e-7
+_LEFT_OVER = 1e-13  # of a column's terms after a projection, which is more than rounding
 _VANISHED = 1e-3  # a factor that says that a multiplier should be zero
 _WORN_AWAY = 0.01  # the share of its gain at which nothing is left of a certificate
 _BRIEF_POLISHING = 100  # steps of the judge's own, for what a projection has left
@@ -65,10 +66,11 @@ def _projected(system: Subsystem, y: Floats, effort: Effort) -> Floats | None:
     magnitudes = abs(y) / system.balanced.units.y
     y = np.where(magnitudes < _NOISE_OF_Y * largest(magnitudes), 0.0, y)
 
-    own_rows = replace(system, rows=np.arange(len(y)))
+    own_rows = replace(system, rows=np.arange(len(y)), columns=np.arange(len(system.columns)))
+    has_slack = np.zeros(len(system.columns), bool)
     for _ in range(_MOST_PROJECTIONS):
         part = own_rows.used_by(y, _NOISE)
-        space = None if effort.should_stop() else NullSpace.of(part)
+        space = None if effort.should_stop() else NullSpace.of(part, has_slack[part.columns])
         if not space:
             return None
 
@@ -78,6 +80,11 @@ def _projected(system: Subsystem, y: Floats, effort: Effort) -> Floats | None:
         of_rows = np.where(factors > _VANISHED, factors, 0.0)[: len(part.y)]
         y = replace(part, y=part.y * of_rows).spread(len(y))
 
+        # Terms that would not cancel, where a bound can take the rest, were not noise after all.
+        is_left = uses_of(system.form, y, _LEFT_OVER)[1].is_used & ~has_slack
+        is_left &= ~uses_of(system.form, y, _NOISE)[1].is_used
         if factors.min() > _VANISHED:
-            break
+            if not is_left.any():
+                break
+            has_slack |= is_left
     return y

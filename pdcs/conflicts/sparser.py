@@ -62,7 +62,7 @@ def sparser(
     y = result.y[:count] + np.bincount(turned, result.y[count:], len(room))[:count]
     shares = abs(sum_over_cones(form.rows, room[:count] * y))
     cleaned = np.where(shares > _FADED * shares.max(), y, 0.0)
-    return proved_part(system, cleaned, solves)
+    return proved_part(system, cleaned, solves, is_quick=True) or proved_part(system, y, solves)
 
 
 def _room(
