@@ -129,8 +129,10 @@ class Elastic:
             has_move = result.dual_objective > _NO_MOVE and (self.worth > _AT_PRICE).any()
             goes_on = bool(has_move) and result.status is Status.OPTIMAL
 
+            # Clarabel's point is far within any tolerance already.
             is_first = tolerance == _TOLERANCES[0]
-            if part := proved_part(self._whole, result.y, solves, is_quick=is_first and goes_on):
+            will_improve = is_first and goes_on and result.solver == "pdcs"
+            if part := proved_part(self._whole, result.y, solves, is_quick=will_improve):
                 return part
             if not goes_on:
                 break
