@@ -57,7 +57,7 @@ def _is_constraint(part: Subsystem) -> np.ndarray:
 
 
 def _lightest_first(part: Subsystem, height: int) -> list[int]:
-    units = part.balanced.units
+    units = part.rotated.units
     rows, columns = uses_of(part.form, part.y)
     sizes = abs(np.append(rows.multipliers / units.y, columns.multipliers / units.columns))
 

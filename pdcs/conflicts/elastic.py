@@ -17,11 +17,11 @@ from pdcs.arrays import Flags, Floats, finite_or_zero
 from pdcs.conflicts.proving import proved_part
 from pdcs.conflicts.solves import Solve, Solves, Start
 from pdcs.conflicts.support import Subsystem
+from pdcs.optimality.certificates import Certificate, infeasibility_certificate
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.result import Result
 from pdcs.settings.options import Settings, overridden
 from pdcs.status import Status
-from pdcs.verdict.certificates import Proof, infeasibility_proof
 
 OUTWARD = np.array([[-1.0], [1.0]])  # the way in which each side moves to give room
 
@@ -48,7 +48,7 @@ class Elastic:
         form = self.form = whole.form
         self.result: Result | None = None
 
-        limits, units = form.rows.followed_by(form.columns), whole.balanced.units
+        limits, units = form.rows.followed_by(form.columns), whole.rotated.units
         natural = np.concatenate([units.rows, units.x])
         self.sides = np.array([limits.lower, limits.upper])
         self.sizes = abs(finite_or_zero(self.sides)) + _SIZE_OF_ZERO * natural
@@ -142,13 +142,13 @@ class Elastic:
         return None
 
 
-def elastic_proof(
+def elastic_certificate(
     form: StandardForm,
     settings: Settings,
     max_iter: int,
     should_stop: Callable[[], bool],
     solve: Solve,
-) -> tuple[Proof | None, int]:
+) -> tuple[Certificate | None, int]:
     """Looks for a proof that the form is infeasible, among the duals of its elastic problem.
 
     Returns the proof, if the judge has accepted one for the form itself, and the iterations spent.
@@ -159,5 +159,5 @@ def elastic_proof(
     if not (part := Elastic(whole).conflict(solves, max_iter)):
         return None, solves.iterations
 
-    proof = infeasibility_proof(whole.balanced, part.spread(len(form.rows)), solves.effort)
+    proof = infeasibility_certificate(whole.rotated, part.spread(len(form.rows)), solves.effort)
     return (proof if proof.holds(solves.effort.tolerance) else None), solves.iterations

@@ -17,10 +17,10 @@ from pdcs.conflicts.runaway import Rays
 from pdcs.conflicts.shrinking import Shrinking
 from pdcs.conflicts.solves import Solves
 from pdcs.conflicts.support import Subsystem, only
+from pdcs.optimality.certificates import infeasibility_certificate
 from pdcs.problem.statement import Problem
 from pdcs.result import Result
 from pdcs.status import Status
-from pdcs.verdict.certificates import infeasibility_proof
 
 # The elastic problem and the problem itself take turns, as either may end where the other stalls.
 _FIRST_TURN = 100_000  # iterations; a turn that is cut short loses its scale, so they are long
@@ -96,7 +96,7 @@ class Inquiry:
         return self._explanation(self._status_of(best), conflict=conflict, **repair)
 
     def _status_of(self, part: Subsystem) -> Status:
-        proof = infeasibility_proof(part.balanced, part.y, self._solves.effort)
+        proof = infeasibility_certificate(part.rotated, part.y, self._solves.effort)
         if proof.error <= self._solves.settings.eps_primal_infeasible_high_acc:
             return Status.PRIMAL_INFEASIBLE_HIGH_ACC
         return Status.PRIMAL_INFEASIBLE_LOW_ACC

@@ -10,7 +10,7 @@ from pdcs.conflicts.null_space import NullSpace
 from pdcs.conflicts.ray_problem import polished
 from pdcs.conflicts.solves import Solves
 from pdcs.conflicts.support import Subsystem, uses_of
-from pdcs.verdict.certificates import Effort, infeasibility_proof
+from pdcs.optimality.certificates import Effort, infeasibility_certificate
 
 # What is taken for the noise of a solve: a reduced cost under this share of its terms, and a
 # multiplier under this share of the largest. Multipliers spread more widely.
@@ -45,7 +45,7 @@ def proved_part(
 
 
 def _judged(system: Subsystem, y: Floats, effort: Effort) -> Subsystem | None:
-    proof = infeasibility_proof(system.balanced, y, effort)
+    proof = infeasibility_certificate(system.rotated, y, effort)
     return _narrowed(system, proof.ray, effort) if proof.holds(effort.tolerance) else None
 
 
@@ -53,7 +53,7 @@ def _narrowed(system: Subsystem, y: Floats, effort: Effort) -> Subsystem:
     """y is a proof for the system. A smaller part is returned only with a proof of its own."""
     while True:
         part = system.used_by(y)
-        proof = infeasibility_proof(part.balanced, part.y, effort._replace(roughest=math.inf))
+        proof = infeasibility_certificate(part.rotated, part.y, effort._replace(roughest=math.inf))
         if not proof.holds(effort.tolerance):
             return replace(system, y=y)
         if part.size == system.size or np.array_equal(proof.ray != 0, part.y != 0):
@@ -63,7 +63,7 @@ def _narrowed(system: Subsystem, y: Floats, effort: Effort) -> Subsystem:
 
 def _projected(system: Subsystem, y: Floats, effort: Effort) -> Floats | None:
     """Changes each multiplier by the least share under which the terms cancel exactly."""
-    magnitudes = abs(y) / system.balanced.units.y
+    magnitudes = abs(y) / system.rotated.units.y
     y = np.where(magnitudes < _NOISE_OF_Y * largest(magnitudes), 0.0, y)
 
     own_rows = replace(system, rows=np.arange(len(y)), columns=np.arange(len(system.columns)))

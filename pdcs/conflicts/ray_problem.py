@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from pdcs.arrays import Floats, stack_rows
 from pdcs.conflicts.solves import Solves
 from pdcs.conflicts.support import Subsystem
+from pdcs.optimality.sets import ConvexSet, active_sides
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.verdict.sets import ConvexSet, active_sides
 
 _TOLERANCE = 1e-12  # from which the judge's own polishing reaches rounding
 _MOST_ITERATIONS = 2000  # the last digits may never come, and are not needed
@@ -21,7 +21,7 @@ def polished(system: Subsystem, y: Floats, solves: Solves) -> Floats | None:
     """Returns multipliers near y whose terms cancel more closely, or None if y gains nothing."""
     if not y.any():
         return None
-    form, units = system.form, system.balanced.units
+    form, units = system.form, system.rotated.units
     rows = form.rows.within(units.side_limit * units.rows)  # a loose side would swamp the gain
     columns = form.columns.within(units.side_limit * units.x)
 

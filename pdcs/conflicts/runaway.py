@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from pdcs.arrays import Floats, largest, stack_rows
 from pdcs.conflicts.interior import cone_centres, sum_over_cones
 from pdcs.conflicts.solves import Solves
+from pdcs.optimality.certificates import unboundedness_certificate
+from pdcs.optimality.rotated_problem import RotatedProblem
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.status import Status
-from pdcs.verdict.balanced import Balanced
-from pdcs.verdict.certificates import unboundedness_proof
 
 _TOLERANCE = 1e-8
 _LEAST_ITERATIONS = 20_000  # for each solve, which may also take as many as all work before it
@@ -30,7 +30,7 @@ class Stops(NamedTuple):
 class Rays:
     def __init__(self, form: StandardForm, solves: Solves) -> None:
         self._form = form
-        self._balanced = Balanced(form)
+        self._rotated = RotatedProblem(form)
         self._solves = solves
         self._max_iter = max(_LEAST_ITERATIONS, solves.iterations)
         self._random = np.random.default_rng(0)  # so that every run gives the same answer
@@ -72,7 +72,7 @@ class Rays:
 
     def _sparser(self, ray: Floats, softness: float) -> Floats | None:
         """Finds the ray of least weighted size that gains as much, and moves each the same way."""
-        form, columns, units = self._form, self._columns, self._balanced.units
+        form, columns, units = self._form, self._columns, self._rotated.units
         duals = replace(columns, cones=columns.cones.dual())
         outward = np.where(columns.is_linear, np.sign(ray) / units.x, 0.0)
         outward += cone_centres(duals, 1 / units.x)
@@ -97,7 +97,7 @@ class Rays:
 
         tolerance = self._solves.settings.eps_dual_infeasible_low_acc
         effort = self._solves.effort._replace(tolerance=tolerance)
-        proof = unboundedness_proof(self._balanced, x, effort)
+        proof = unboundedness_certificate(self._rotated, x, effort)
         return proof.ray if proof.holds(tolerance) else None
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from pdcs.arrays import Floats
+from pdcs.optimality.certificates import Effort
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
 from pdcs.result import Progress, Result
 from pdcs.settings.options import DEFAULTS, Settings, overridden
 from pdcs.status import Status
-from pdcs.verdict.certificates import Effort
 
 Solve = Callable[..., Result]  # as `pdcs.solve`
 Start = tuple[Floats | None, Floats | None]

@@ -74,7 +74,7 @@ def _room(
     random: np.random.Generator,
 ) -> Floats:
     """Returns what t = 1 adds to each row's activity and each column: a step into its set."""
-    units, is_constraint = system.balanced.units, constraints_of(limits)
+    units, is_constraint = system.rotated.units, constraints_of(limits)
     scale = np.concatenate([units.rows, units.x])
     inward = np.where(limits.is_linear, signs * scale * is_constraint, cone_centres(limits, scale))
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from pdcs.arrays import Flags, Floats, Integers
 from pdcs.cones.table import ConeTable
+from pdcs.optimality.certificates import SURE
+from pdcs.optimality.rotated_problem import RotatedProblem
+from pdcs.optimality.sets import active_sides
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.verdict.balanced import Balanced
-from pdcs.verdict.certificates import SURE
-from pdcs.verdict.sets import active_sides
 
 
 class Use(NamedTuple):
@@ -82,8 +82,8 @@ class Subsystem:
         return Subsystem(constraints, rows, columns, np.zeros(len(rows)))
 
     @cached_property
-    def balanced(self) -> Balanced:
-        return Balanced(self.form)
+    def rotated(self) -> RotatedProblem:
+        return RotatedProblem(self.form)
 
     @cached_property
     def size(self) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdcs.backends.devices.choice import begin_opening, resolve_device
-from pdcs.ranks.crew import Crew
+from pdcs.distributed.crew import Crew
 from pdcs.remote import Remote
 from pdcs.result import Result
 from pdcs.runtime.atomic import require_writable
@@ -69,6 +69,7 @@ class Finished:
     summary: dict[str, Any]  # the scalar result keys
     write_errors: list[OSError]  # the solution's first
     has_checkpoint: bool  # whether one of this problem is on disk
+    sizes: dict[str, int]  # the model's rows, columns and nonzeros
 
 
 def _require_outputs(job: Job) -> None:
@@ -184,4 +185,5 @@ def run_job(job: Job, audience: Audience) -> Finished:
         write_errors = _write(job, solution, model, reporter.warn) + reporter.write_errors
 
     has_checkpoint = resumes or _version_of(settings.checkpoint) != checkpoint_before
-    return Finished(result, solution.summary, write_errors, has_checkpoint)
+    sizes = {"rows": model.A.shape[0], "columns": model.A.shape[1], "nonzeros": standard.nonzeros}
+    return Finished(result, solution.summary, write_errors, has_checkpoint, sizes)

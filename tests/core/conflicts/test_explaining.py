@@ -11,7 +11,7 @@ from support.cones import DUALS, EVERY_CONE, inner_direction, nearly_contains
 import pdcs
 from pdcs import Cone, Problem, Settings
 from pdcs.conflicts import null_space
-from pdcs.conflicts.elastic import elastic_proof
+from pdcs.conflicts.elastic import elastic_certificate
 from pdcs.conflicts.entry import explained, namer_of
 
 INF = np.inf
@@ -260,7 +260,9 @@ def test_an_interrupt_leaves_a_proved_conflict():
 
 def test_the_elastic_duals_prove_only_what_is_so():
     def proof_of(problem, max_iter):
-        return elastic_proof(problem._form, Settings(fallback="none"), max_iter, bool, pdcs.solve)
+        return elastic_certificate(
+            problem._form, Settings(fallback="none"), max_iter, bool, pdcs.solve
+        )
 
     proof, iterations = proof_of(chain(50), 20_000)
     assert proof.ray == pytest.approx(-np.ones(50)) and 0 < iterations <= 20_000
