@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from emulation import stand_in
 from scipy.optimize import linprog
 from support.cones import DUALS, EVERY_CONE, inner_direction, nearly_contains
 
@@ -234,6 +235,12 @@ def test_a_runaway_in_a_cone():
         [("x[1]", "upper")],
         True,
     )
+
+
+def test_on_an_emulated_gpu(monkeypatch):
+    stand_in.install(monkeypatch.setitem)
+    found = pdcs.explain(overbooked(), device="cuda", fallback="none")
+    assert len(found.conflict.constraints) == 3 and found.repair.moves[0].new == 7
 
 
 def test_a_feasible_problem_gets_one_sentence():
