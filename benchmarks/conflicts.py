@@ -21,7 +21,7 @@ from pdcs import Settings
 from pdcs.conflicts.entry import explained
 from pdcs.conflicts.explanation import Explanation
 from pdcs.problem.standard_form import Domain
-from pdcs_cli.explaining.model_view import ModelView
+from pdcs_cli.run.model_view import ModelView
 from pdcs_formats import Model
 from pdcs_formats.translation import Translation
 

@@ -45,6 +45,6 @@ def explain(
       pdcs explain model.lp --keep 'demand*'     the next best repair
     """
     choices = choose(given | {"overwrite": overwrite or None})
-    from pdcs_cli.explaining.run import Outputs, explain_file
+    from pdcs_cli.run.explaining import Outputs, explain_file
 
     return explain_file(file, choices, keep, Outputs(conflict, repaired))

@@ -7,11 +7,11 @@ from typing import Any
 from pdcs.conflicts.summary import certificate_lines
 from pdcs.remote import Remote
 from pdcs.result import Result
-from pdcs_cli.explaining.model_view import ModelView
 from pdcs_cli.options.choices import among
 from pdcs_cli.options.declared import READING
 from pdcs_cli.options.flags import as_flag
 from pdcs_cli.run.inputs import may_be_mps
+from pdcs_cli.run.model_view import ModelView
 from pdcs_formats.translation import Translation
 
 

@@ -1,4 +1,4 @@
-"""One file, from reading it to writing its conflict and its repair."""
+"""The run of `pdcs explain`, from reading a file to writing its conflict and its repair."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -18,9 +18,9 @@ from pdcs.settings.options import DEFAULTS, overridden
 from pdcs.status import Status
 from pdcs_cli import signals
 from pdcs_cli.display import terminal
-from pdcs_cli.explaining.model_view import ModelView
 from pdcs_cli.options.choices import Choices
 from pdcs_cli.run.inputs import read_translated, require_distinct, require_some_mps
+from pdcs_cli.run.model_view import ModelView
 from pdcs_cli.run.overwriting import write_problem
 from pdcs_formats import Model
 from pdcs_formats.files import output_format
