@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import click
 import highspy
 import numpy as np
+import psutil
 import scipy.sparse as sp
 
 import pdcs_formats
@@ -36,6 +37,12 @@ class Timed(NamedTuple):
     to_end: float
 
 
+def _cpu_seconds() -> float:
+    """With the fallback's processes, both those that live and those that have ended."""
+    own = psutil.Process()
+    return float(sum(sum(each.cpu_times()[:4]) for each in (own, *own.children(recursive=True))))
+
+
 def _capped(model: Model, optimum: float, cut: float) -> Model:
     """With a last row that asks for an objective this share better than the optimum."""
     sign = -1.0 if model.maximize else 1.0
@@ -56,14 +63,14 @@ def _optima(tables: tuple[Path, ...]) -> dict[str, float]:
 
 
 def _timed(translation: Translation, view: ModelView, settings: Settings) -> Timed:
-    started, proofs = time.process_time(), []
+    started, proofs = _cpu_seconds(), []
 
     def note(line: str) -> None:
         if "proved" in line:
-            proofs.append(time.process_time() - started)
+            proofs.append(_cpu_seconds() - started)
 
     explanation = explained(translation.problem, view.immovable, view.name, settings, note)
-    return Timed(explanation, min(proofs, default=np.nan), time.process_time() - started)
+    return Timed(explanation, min(proofs, default=np.nan), _cpu_seconds() - started)
 
 
 def _in_highs(model: Model, seconds: float, **options: Any) -> Any:
