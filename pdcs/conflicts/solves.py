@@ -18,6 +18,10 @@ Start = tuple[Floats | None, Floats | None]
 _OUTPUTS = ("verbose", "logfile_name", "checkpoint", "checkpoint_interval")
 _INSTANT = 1e-6  # seconds; a solve's time limit must be positive
 
+# Rows and columns of one of our own problems. On larger ones, Clarabel's turns cost up to ten times
+# what PDHG needs, and its duals are too dense to clean.
+_LARGEST_FOR_FALLBACK = 5000
+
 
 def problem_of(form: StandardForm) -> Problem:
     return Problem._of(form, False, len(form.rows), (), (), ())
@@ -83,7 +87,10 @@ class Solves:
         def at_check(progress: Progress) -> bool:
             return self.stop_reason() is Status.INTERRUPTED
 
-        problem = problem if isinstance(problem, Problem) else problem_of(problem)
+        if not isinstance(problem, Problem):
+            if sum(problem.shape) > _LARGEST_FOR_FALLBACK:
+                options["fallback"] = "none"
+            problem = problem_of(problem)
         result = self._solve(problem, self.settings, warm_start=start, callback=at_check, **options)
         self._is_interrupted |= result.status is Status.INTERRUPTED
         self.iterations += result.iterations

@@ -5,7 +5,7 @@ constraints. It is the dual of this problem: give every constraint t times its w
 minimise t. Weights of 1 / multiplier then favour dropping the constraints that matter least.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,9 +20,6 @@ from pdcs.status import Status
 
 _TOLERANCE = 1e-5  # a solve ends well under its tolerance, and `proved_part` does the rest
 _FADED = 1e-5  # a constraint's weighted multiplier, against the largest, that counts as zero
-
-# Constraints. On more, an interior-point method is slow, and its duals are too dense to clean.
-_MOST_FOR_FALLBACK = 5000
 
 
 class Weighting(NamedTuple):
@@ -58,8 +55,7 @@ def sparser(
     other_sides = one_sided(both_sides, -signs, np.zeros(len(signs), bool))
     with_room = _with_room(form, limits, other_sides, turned, room)
     start = None if weighting.may_turn else (None, system.y / gain)
-    options: dict[str, Any] = {"fallback": "none"} if system.size > _MOST_FOR_FALLBACK else {}
-    result = solves.run(with_room, tol=_TOLERANCE, max_iter=max_iter, start=start, **options)
+    result = solves.run(with_room, tol=_TOLERANCE, max_iter=max_iter, start=start)
     if result.status is not Status.OPTIMAL and not result.status.is_cut_short:
         return None
 
