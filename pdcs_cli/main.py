@@ -14,6 +14,7 @@ from pdcs_cli.commands.compare import compare
 from pdcs_cli.commands.config import config
 from pdcs_cli.commands.convert import convert
 from pdcs_cli.commands.doctor import doctor
+from pdcs_cli.commands.explain import explain
 from pdcs_cli.commands.generate import generate
 from pdcs_cli.commands.info import info
 from pdcs_cli.commands.plot import plot
@@ -39,7 +40,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, info, check, batch, compare, plot, convert, generate, config, doctor],
+    commands=[solve, info, check, explain, batch, compare, plot, convert, generate, config, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="For a command's options and examples: pdcs COMMAND --help",
 )
@@ -51,6 +52,7 @@ def cli() -> None:
     Examples:
       pdcs solve model.mps
       pdcs check model.mps model.solution.json
+      pdcs explain infeasible.lp
       pdcs batch models/ --output-dir run1 -j 4
     """
 
