@@ -7,11 +7,14 @@ from pdcs_cli.options.declared import READING
 from pdcs_cli.options.flags import PATH, flags
 
 
-@click.command(short_help="Describe problems: sizes, cones, ranges and memory.")
+@click.command(short_help="Describe problems, and advise on solving them.")
 @click.argument("files", nargs=-1, required=True, type=PATH)
 @flags("json", *READING)
 def info(files: tuple[str, ...], json: bool | None, **run: str | None) -> int:
     """Describe problems: sizes, cones, bounds, ranges of the data, and the memory of a solve.
+
+    It also says which method is likely to finish each, what a factorisation would take, and which
+    rows and columns will hurt.
 
     \b
     Examples:

@@ -26,6 +26,14 @@ _MOST_SIZES_SHOWN = 3
 _RANGE_WORDS = {"matrix": "matrix entries", "objective": "costs"}
 _ROW_WORDS = {"lower": ">=", "upper": "<=", "both": "ranged", "fixed": "="}
 _COLUMN_WORDS = {"lower": "bounded below", "upper": "bounded above", "both": "boxed"}
+_METHODS = {"pdhg": "PDHG", "clarabel": "Clarabel"}
+_HAZARDS = {
+    "wide_range": "wide ranges",
+    "large_offset": "large offsets",
+    "cost_offset": "large offsets in the costs",
+    "parallel_columns": "nearly parallel columns",
+    "parallel_rows": "nearly parallel rows",
+}
 
 
 def _interval_counts(domain: Domain) -> dict[str, int]:
@@ -96,6 +104,8 @@ def _scaling_warnings(ranges: dict[str, list[float] | None]) -> Iterator[str]:
 
 
 def describe(model: Model) -> Facts:
+    from pdcs.advice.report import advise  # a solve uses this module too, and has no need of that
+
     translation = Translation(model)
     ranges = _ranges(model)
     return {
@@ -114,6 +124,7 @@ def describe(model: Model) -> Facts:
         "relaxations": model.relaxations(),
         "ranges": ranges,
         "memory_bytes": solve_bytes(translation.as_written, Plan.of(Settings())),
+        "advice": advise(translation.as_written, translation.label),
         "warnings": [*model.notices, *translation.notices, *_scaling_warnings(ranges)],
     }
 
@@ -143,7 +154,31 @@ def _labelled_facts(facts: Facts) -> list[tuple[str, str]]:
         *(("relaxed", phrase) for phrase in facts["relaxations"]),
         *((f"|{name}|", f"{low:.1e} to {high:.1e}") for name, (low, high) in spans.items()),
         ("memory", f"about {describe_bytes(facts['memory_bytes'])} to solve"),
+        *_labelled_advice(facts["advice"]),
     ]
+
+
+def _roughly(number: float) -> str:
+    """To two digits."""
+    return f"{float(f'{number:.2g}'):,.10g}"
+
+
+def _labelled_advice(advice: Facts) -> Iterator[tuple[str, str]]:
+    odds = "either, with the odds on" if advice["is_close"] else "likely"
+    yield "method", f"{odds} {_METHODS[advice['method']]}: {advice['reason']}"
+
+    cost = advice["factorisation"]
+    about = "at least" if cost["is_lower_bound"] else "about"
+    work = f"the work of {_roughly(cost['iterations'])} iterations of PDHG"
+    yield "factorising", f"{about} {describe_bytes(cost['bytes'])}, and {work}"
+
+    for hazard in advice["hazards"]:
+        yield "hazard", f"{_HAZARDS[hazard['kind']]} ({hazard['count']:,}); {hazard['remedy']}"
+        yield from (("", f"  {each['text']}") for each in hazard["worst"])
+    if not advice["hazards"]:
+        yield "hazards", "none found"
+    if advice["is_sample"]:
+        yield "", f"only a sample of {advice['rows_examined']:,} rows was searched for hazards"
 
 
 def show_facts(described: list[Facts]) -> None:
@@ -158,8 +193,11 @@ def show_facts(described: list[Facts]) -> None:
                 facts["file"],
                 *(f"{facts[key]:,}" for key in counts),
                 describe_bytes(facts["memory_bytes"]),
+                f"{sum(hazard['count'] for hazard in facts['advice']['hazards']):,}",
+                _METHODS[facts["advice"]["method"]],
                 "; ".join(cone_phrases(facts["cones"])) or "linear",
             ]
             for facts in described
         ]
-        terminal.say_table(["file", *counts, "memory", "cones"], rows, right=range(1, 6))
+        titles = ["file", *counts, "memory", "hazards", "method", "cones"]
+        terminal.say_table(titles, rows, right=range(1, 7))
