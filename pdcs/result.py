@@ -3,9 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from pdcs.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from pdcs.arrays import Floats, Integers
 from pdcs.settings.options import Settings
 from pdcs.status import Status
+
+BASIS_PLACES = ("lower", "basic", "upper", "zero")  # in the order of HiGHS's codes
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,22 @@ class Stall:
     suspicion: str | None  # "infeasible" or "unbounded", if the iterates follow a ray
 
 
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Where each column, and each row's activity, stands at a vertex.
+
+    An entry is "basic", at its "lower" or "upper" bound, or "zero" if it is free and not basic.
+    """
+
+    columns: NDArray[np.str_]
+    rows: NDArray[np.str_]
+
+    @classmethod
+    def _of_codes(cls, columns: Integers, rows: Integers) -> "Basis":
+        places = np.array(BASIS_PLACES)
+        return cls(places[columns], places[rows])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """An answer, measured on the problem as it was given.
@@ -86,6 +107,7 @@ class Result:
     crossed_bound: tuple[str, int] | None = None  # "row" or "column", and its index
     largest_violation: Violation | None = None  # None without a point, or if every row holds
     stall: Stall | None = None
+    basis: Basis | None = field(default=None, repr=False)  # if the option `vertex` has found one
     solver: str = "pdcs"  # or "clarabel", or "clarabel+pdcs" if we went on from its point
     warnings: list[str] = field(default_factory=list)  # of the file, the problem and the solve
 

@@ -76,6 +76,9 @@ class Settings:
         "clarabel also after max_iter; none never factorises.",
         choices=("auto", "none", "clarabel"),
     )
+    vertex: bool = _option(
+        False, bool, "Move an LP's optimum to a vertex, with a basis. Needs the vertex extra."
+    )
 
     # Presolve and scaling
     presolve: bool = _option(True, bool, "Simplify the problem first.")
