@@ -14,6 +14,7 @@ from pdcs.result import Progress, Result
 from pdcs.runtime.text_log import TextLog
 from pdcs.settings.options import Settings, overridden
 from pdcs.status import Status
+from pdcs.vertex.search import require_vertex_possible
 
 __all__ = ["SingleSolve", "Solver", "solve"]
 
@@ -29,10 +30,15 @@ class Solver:
     def __init__(self, problem: Problem, settings: Settings | None = None, **options: Any) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"a pdcs.Problem is needed, not {type(problem).__name__}")
-        self._problem = problem
         self._settings = overridden(settings, options)
+        self._take(problem)
         self._workspace = self._new_workspace()
         self._has_log = False
+
+    def _take(self, problem: Problem) -> None:
+        if self._settings.vertex:
+            require_vertex_possible(problem._form)
+        self._problem = problem
 
     def _new_workspace(self) -> Workspace | None:
         if self._settings.checkpoint:
@@ -52,9 +58,10 @@ class Solver:
         constant: float | None = None,
     ) -> None:
         """Replaces these arguments of the `Problem`. If one is refused, none is replaced."""
-        self._problem = self._problem._updated(
+        updated = self._problem._updated(
             c=c, h=h, h_upper=h_upper, lower=lower, upper=upper, G=G, Q=Q, constant=constant
         )
+        self._take(updated)
 
     def solve(self, *, warm_start: WarmStart = None, callback: Callback | None = None) -> Result:
         """The arguments are those of `pdcs.solve`, and the limits hold for each solve."""

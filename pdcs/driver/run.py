@@ -37,6 +37,7 @@ from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 from pdcs.settings.tuning import LARGE
 from pdcs.status import Status
+from pdcs.vertex.search import at_vertex
 
 
 class Run:
@@ -87,6 +88,9 @@ class Run:
             iteration = self._iteration
             working = (iteration.loop, iteration.referee.presolved) if iteration else None
             self._workspace.keep(outcome, working, judge.form)
+        if self._plan.settings.vertex:
+            tell = self._observer.notice, self._observer.event
+            outcome = at_vertex(outcome, judge, self._plan.settings, self._stop_token, *tell)
 
         result = result_of(
             self._problem,
@@ -94,6 +98,7 @@ class Run:
             settings=self._in_force(),
             device=self._reporter.device,
             crossed_bound=crossed_bound,
+            basis=outcome.basis,
             stall=self._stall(judge, outcome),
             largest_violation=outcome.point and largest_violation(judge, outcome.point),
             warnings=list(dict.fromkeys(self._warnings)),  # each once

@@ -27,7 +27,7 @@ from pdcs.settings.options import Settings, steering
 from pdcs.status import Status
 
 FORMAT_VERSION = 1
-_FREE_TO_CHANGE = ("time_limit", "max_iter", "device", "fallback")
+_FREE_TO_CHANGE = ("time_limit", "max_iter", "device", "fallback", "vertex")
 _TOLERANCES = ("abs_tol", "rel_tol")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
