@@ -126,6 +126,7 @@ class ModelData:
     objective_name: str = ""
     row_names: list[str] | None = None
     column_names: list[str] | None = None
+    unnamed_rows: list[int] = field(default_factory=list)  # whose names the LP reader has made up
 
     integer: Flags = field(default_factory=lambda: np.zeros(0, bool))
     semicontinuous: Flags = field(default_factory=lambda: np.zeros(0, bool))  # 0, or in its bounds

@@ -110,6 +110,7 @@ def _model(file: _scanner.LpFile) -> Model:
         maximize=file.maximize,
         objective_name=names[0],
         row_names=row_names if all(row_names) else distinct_names(row_names, len(row_names), "R"),
+        unnamed_rows=[row for row, name in enumerate(row_names) if not name],
         column_names=file.columns.decoded(),
         sos=sos_sets(kinds, file.sets.decoded(), sizes, members, weights),
         indicators=kept_indicators(switches, kept),

@@ -52,10 +52,14 @@ def _clean(name: str) -> str:
     return re.sub(r"^[*$']|[\s\x00-\x1f]", "_", name)
 
 
+def mps_names(model: ModelData) -> WrittenNames:
+    return WrittenNames(model, _clean)
+
+
 class _Writer:
     def __init__(self, model: ModelData, file: IO[str]) -> None:
         self._model, self._file = model, file
-        self.names = WrittenNames(model, _clean)
+        self.names = mps_names(model)
         self._rows, self._columns = self.names.rows, self.names.columns
 
     def _set_name(self, name: str) -> str:
