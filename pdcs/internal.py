@@ -20,7 +20,7 @@ from pdcs.problem.repairs import Repair, warnings_of
 from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.problem.statement import Problem
 from pdcs.remote import RemoteVector, slices_of
-from pdcs.result import Result
+from pdcs.result import BASIS_PLACES, Result
 from pdcs.runtime.atomic import is_stream, replacing
 from pdcs.runtime.memory import describe_bytes, memory_limit
 
@@ -45,7 +45,7 @@ __all__ = [  # noqa: RUF022
     "form_of", "problem_of", "require_convex", "triangle_side", "triangle_size",
     "set_form", "warnings_of",
     # Solutions
-    "Inspection", "Report", "with_names",
+    "BASIS_PLACES", "Inspection", "Report", "with_names",
     # Files and memory
     "describe_bytes", "is_stream", "memory_limit", "replacing",
 ]  # fmt: skip

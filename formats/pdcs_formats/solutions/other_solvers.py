@@ -25,6 +25,10 @@ def _solution(model: ModelData, x: _Values, y: _Values, omits_zeros: bool = True
         if model.columns.lower[column] == model.columns.upper[column] == 1:
             x.setdefault("Constant", 1.0)
 
+    if model.row_names:  # HiGHS makes up other names than ours for an LP file's unnamed rows
+        ours = {f"HiGHS_R{row}": model.row_names[row] for row in model.unnamed_rows}
+        y = {ours.get(name, name): value for name, value in y.items()}
+
     has_duals = len(y) >= len(model.rows) and bool(y)
     return Solution(
         x=np.array(list(x.values())),

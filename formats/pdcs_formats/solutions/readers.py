@@ -42,16 +42,20 @@ def read_solution(path: str | os.PathLike[str], model: ModelData) -> Solution:
 
 def _respelled(names: list[str] | None, in_model: list[str] | None) -> list[str] | None:
     """Returns the names, each spelled as in the model if that has it in another spelling."""
-    if not (names and in_model) or all(map(str.isascii, names)):
+    if not (names and in_model) or names == in_model:
         return names
-    known = set(in_model)
+    if (known := set(in_model)).issuperset(names):
+        return names
     by_spelling = {_one_spelling(name): name for name in in_model}
     return [name if name in known else by_spelling.get(_one_spelling(name), name) for name in names]
 
 
 def _one_spelling(name: str) -> str:
-    """macOS may save `é` as two characters, and a reader of Latin-1 has `œ` as a control code."""
-    return unicodedata.normalize("NFC", name.translate(WINDOWS_1252))
+    """macOS may save `é` as two characters, and a reader of Latin-1 has `œ` as a control code.
+
+    A format of words has `_` for a space.
+    """
+    return unicodedata.normalize("NFC", name.translate(WINDOWS_1252)).replace(" ", "_")
 
 
 def _validate(solution: Solution) -> None:

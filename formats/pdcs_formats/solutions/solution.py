@@ -15,6 +15,7 @@ from pdcs_formats.translation import Translation
 FORMAT_VERSION = 1
 VECTORS = ("x", "y", "reduced_costs", "row_activity", "extra_duals")
 NAMES = ("column_names", "row_names")
+BASIS = ("column_basis", "row_basis")
 _FIGURES = ("objective", "dual_objective", "primal_residual", "dual_residual", "gap", "iterations")
 
 
@@ -40,6 +41,8 @@ class Solution:
     row_activity: Floats | None = None
     slack: Floats | None = None  # written only as the matrices of semidefinite rows
     extra_duals: Floats | None = None  # of the rows that the standard form adds
+    column_basis: list[str] | None = None  # at a vertex: the place of each in the basis
+    row_basis: list[str] | None = None
     column_names: list[str] | None = None
     row_names: list[str] | None = None
     omits_zeros: bool = False  # whether a column that is not named is zero
@@ -47,7 +50,7 @@ class Solution:
 
     @staticmethod
     def of(result: Result, translation: Translation, read_seconds: float) -> "Solution":
-        model = translation.model
+        model, basis = translation.model, result.basis
         return Solution(
             summary=_summary(result, model, read_seconds),
             x=result.x,
@@ -56,6 +59,8 @@ class Solution:
             row_activity=translation.model_activity(result.x, result.row_activity),
             slack=result.slack,
             extra_duals=result.y[len(model.rows) :] if translation.extra_rows else None,
+            column_basis=basis.columns.tolist() if basis else None,
+            row_basis=basis.rows.tolist() if basis else None,
             column_names=model.column_names,
             row_names=model.row_names,
         )
@@ -87,6 +92,8 @@ def _summary(result: Result, model: ModelData, read_seconds: float) -> dict[str,
         "settings": result.settings.as_dict(),
         "version": __version__,
     }
+    if result.settings.vertex:
+        summary["vertex"] = result.basis is not None
     if result.crossed_bound:
         kind, index = result.crossed_bound
         names = model.row_names if kind == "row" else model.column_names

@@ -1,4 +1,4 @@
-"""Writing a solution as JSON, HDF5, CSV or CBLIB's .sol, chosen by the extension."""
+"""Writing a solution as JSON, HDF5, CSV, or in CBLIB's or HiGHS's format, by the extension."""
 
 import csv
 import json
@@ -12,12 +12,20 @@ from pdcs.internal import Floats, is_stream, slices_of
 from pdcs_formats.cones import matrices
 from pdcs_formats.model_data import ModelData
 from pdcs_formats.solutions.cblib import write_cblib
-from pdcs_formats.solutions.solution import FORMAT_VERSION, NAMES, VECTORS, Solution, strict
+from pdcs_formats.solutions.highs import write_highs_solution
+from pdcs_formats.solutions.solution import BASIS, FORMAT_VERSION, NAMES, VECTORS, Solution, strict
 from pdcs_formats.spreadsheet import as_cell
 from pdcs_formats.suffixes import split_name
 from pdcs_formats.text_output import text_file
 
-_FORMATS = {".json": "json", ".h5": "hdf5", ".hdf5": "hdf5", ".csv": "csv", ".sol": "sol"}
+_FORMATS = {
+    ".json": "json",
+    ".h5": "hdf5",
+    ".hdf5": "hdf5",
+    ".csv": "csv",
+    ".sol": "sol",
+    ".highs": "highs",
+}
 
 
 def solution_format(path: Path) -> str:
@@ -27,7 +35,7 @@ def solution_format(path: Path) -> str:
         return "json"
     if found is None or (found == "hdf5" and (compression or is_stream(path))):
         raise OptionError(
-            f"cannot write {path}: a solution's name must end in .json, .h5, .csv or .sol"
+            f"cannot write {path}: a solution's name must end in .json, .h5, .csv, .sol or .highs"
         )
     return found
 
@@ -36,16 +44,20 @@ def write_solution(solution: Solution, model: ModelData, path: Path) -> None:
     if (chosen := solution_format(path)) == "hdf5":
         _write_hdf5(solution, model, path)
     else:
+        writers = {
+            "json": _write_json,
+            "csv": _write_csv,
+            "sol": write_cblib,
+            "highs": write_highs_solution,
+        }
         with text_file(path) as file:
-            {"json": _write_json, "csv": _write_csv, "sol": write_cblib}[chosen](
-                solution, model, file
-            )
+            writers[chosen](solution, model, file)
 
 
 def _contents(solution: Solution, blocks: dict[str, Any]) -> dict[str, Any]:
     """What JSON and HDF5 hold, in their order."""
     parts = {key: getattr(solution, key) for key in VECTORS} | {"matrices": blocks or None}
-    parts |= {key: getattr(solution, key) for key in NAMES}
+    parts |= {key: getattr(solution, key) for key in (*BASIS, *NAMES)}
     present = {key: value for key, value in parts.items() if value is not None}
     return {"format_version": FORMAT_VERSION, **solution.summary, **present}
 
@@ -74,7 +86,9 @@ def _write_json(solution: Solution, model: ModelData, file: IO[str]) -> None:
         if key in VECTORS:
             _write_json_vector(value, file)
         else:
-            file.write(json.dumps(value if key in NAMES else strict(value), allow_nan=False))
+            file.write(
+                json.dumps(value if key in BASIS + NAMES else strict(value), allow_nan=False)
+            )
     file.write("\n}\n")
 
 
@@ -100,16 +114,25 @@ def _write_hdf5(solution: Solution, model: ModelData, path: Path) -> None:
     write_datasets(path, _contents(solution, blocks) | nested)
 
 
-def _write_csv(solution: Solution, _: ModelData, file: IO[str]) -> None:
+def _write_csv(solution: Solution, model: ModelData, file: IO[str]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["name", "value", "dual", "kind"])
-    for kind, names, values, duals in (
-        ("column", solution.column_names, solution.x, solution.reduced_costs),
-        ("row", solution.row_names, solution.row_activity, solution.y),
-        ("extra", None, None, solution.extra_duals),
+    writer.writerow(["name", "value", "dual", "kind", *["basis"] * bool(solution.column_basis)])
+    for kind, names, values, duals, basis in (
+        (
+            "column",
+            solution.column_names,
+            solution.x,
+            solution.reduced_costs,
+            solution.column_basis,
+        ),
+        ("row", solution.row_names, solution.row_activity, solution.y, solution.row_basis),
+        ("extra", None, None, solution.extra_duals, None),
     ):
         for place, some in slices_of(duals) if duals is not None else ():
             numbered = (f"{kind} {index}" for index in range(place.start, place.stop))
             cells = map(as_cell, names[place]) if names else numbered
             numbers = [""] * len(some) if values is None else np.asarray(values[place]).tolist()
-            writer.writerows(zip(cells, numbers, some.tolist(), [kind] * len(some), strict=True))
+            table = [cells, numbers, some.tolist(), [kind] * len(some)]
+            if basis:
+                table.append(basis[place])
+            writer.writerows(zip(*table, strict=True))
