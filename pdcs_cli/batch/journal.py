@@ -49,7 +49,12 @@ class Entry:
         ]
 
     def would_get_further(self, options: Mapping[str, Any]) -> bool:
-        """Whether it stopped at a limit, and now has a higher one or a stronger fallback."""
+        """Whether it stopped at a limit, and now has a higher one or a stronger fallback.
+
+        An optimum that lacks the vertex which is wanted may get further too.
+        """
+        if self.row and self.status == "optimal" and options["vertex"]:
+            return not self.row.get("vertex")
         if (limit := self.status) not in _LIMITS:
             return False
         if self._has_weaker_fallback(options):

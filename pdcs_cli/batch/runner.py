@@ -53,6 +53,8 @@ def _require_means(choices: Choices) -> None:
         return
 
     require_device(settings.device)
+    if settings.vertex:
+        require_package("highspy", "vertex")
     threads = run.get("jobs", 1) * max(settings.threads, 1)
     if threads > usable_cores() and settings.device == "cpu":
         terminal.warn(f"{threads} threads share {usable_cores()} cores, which distorts the times")

@@ -10,7 +10,15 @@ from pdcs_cli.options.flags import PATH, SectionedCommand, solver_flags
 @click.command(cls=SectionedCommand)
 @click.argument("file", type=PATH)
 @solver_flags(
-    "relax", "output", "output_dir", "overwrite", "no_output", "iteration_log", "json", "warm_start"
+    "relax",
+    "output",
+    "output_dir",
+    "overwrite",
+    "no_output",
+    "iteration_log",
+    "json",
+    "warm_start",
+    "basis_file",
 )
 @click.option("--mpi", is_flag=True, help="Share the problem between the ranks of mpiexec or srun.")
 @click.pass_obj
@@ -28,6 +36,7 @@ def solve(crew: Any, /, file: str, mpi: bool, **given: Any) -> int:
       pdcs solve model.mps
       pdcs solve model.cbf.gz --tol 1e-4 --time-limit 600 --gpu
       pdcs solve model.mps -o answer.csv       a table for a spreadsheet
+      pdcs solve model.lp --vertex             exact zeros, and a basis
       pdcs solve model.h5 --checkpoint state   the same command resumes
       mpiexec -n 8 pdcs solve huge.h5 --mpi --gpu
     """

@@ -10,7 +10,8 @@ RUN_OPTIONS = {
     "sense": Option(str, "Minimise or maximise, whatever the file says.", choices=("min", "max")),
     "relax": Option(bool, "Drop integer, semi-continuous, SOS and indicator restrictions."),
     "warm_start": Option(str, "A solution to start from; for a batch, an earlier batch folder."),
-    "output": Option(str, "The solution file: .json, .h5, .csv or .sol."),
+    "output": Option(str, "The solution file: .json, .h5, .csv, .sol or .highs."),
+    "basis_file": Option(str, "A file for the basis that --vertex finds, in HiGHS's format."),
     "output_dir": Option(str, "The folder for solutions and iteration logs."),
     "no_output": Option(bool, "Write no solution, and no iteration log unless one is named."),
     "iteration_log": Option(str, "The iteration log: CSV, or JSON Lines if it ends in .jsonl."),
@@ -36,6 +37,7 @@ READING = ("mps_form", "sense")  # the arguments of `pdcs_formats.read`
 PATHS = (
     "warm_start",
     "output",
+    "basis_file",
     "output_dir",
     "iteration_log",
     "reference",

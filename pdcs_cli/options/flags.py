@@ -29,10 +29,11 @@ _OTHER_FLAGS = {
     "logfile_name": "--log-file",
 }
 _SECTIONS = {
-    "Common options": "tol time_limit gpu relax output output_dir jobs json quiet verbose config"
-    " help",
+    "Common options": "tol time_limit gpu relax vertex output output_dir jobs json quiet verbose"
+    " config help",
     "Batches": "force reference reference_tol scheduler",
-    "Input and output": "sense mps_form overwrite no_output iteration_log logfile_name print_freq",
+    "Input and output": "sense mps_form overwrite no_output basis_file iteration_log"
+    " logfile_name print_freq",
     "Long runs": "max_iter fallback warm_start checkpoint checkpoint_interval",
     "Hardware": "device threads mpi",
     "Accuracy": "abs_tol rel_tol use_row_check "

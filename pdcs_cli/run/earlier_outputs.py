@@ -24,13 +24,16 @@ TEXT_LOG = OutputKind("a log of pdcs", rb"pdcs \d\S*[,:] ")
 ITERATION_LOG = OutputKind(
     "an iteration log", rb'\W*iteration\W+seconds\W+objective|\{"iteration": \d+, "seconds"'
 )
+BASIS = OutputKind("a basis file of HiGHS", rb"HiGHS_basis_file ")
 REPORT = OutputKind("a report of pdcs doctor", rb"pdcs +\S+, Python ")
 # Matplotlib signs a PNG or an SVG near its start, and a PDF with four bytes in its second line.
 PLOT = OutputKind("a plot", rb"(\x89PNG|<\?xml).{0,1000}Matplotlib|%PDF-1\.4\n%\xac\xdc \xab\xba")
 
 _JSON_SOLUTION = re.compile(rb'\s*\{\s*"format_version":\s*\d+,\s*"status":\s*"(\w+)"')
 _MODEL_PATH = re.compile(rb'"model_path":\s*("(?:[^"\\]|\\.)*")')
-_CSV_OR_SOL = re.compile(rb"\W*name\W+value\W+dual\W+kind|(CLAIM|PRIMVAR|DUALVAR)\s")
+_TEXT_SOLUTION = re.compile(
+    rb"\W*name\W+value\W+dual\W+kind|(CLAIM|PRIMVAR|DUALVAR|Model status)\s"
+)
 _NO_VERDICTS = {str(status) for status in Status if not status.is_conclusive}
 
 
@@ -62,7 +65,7 @@ def is_of_kind(path: Path, kind: OutputKind) -> bool:
 def earlier_solution(path: Path) -> EarlierSolution | None:
     """What the file says of itself, or None if it is not a solution in one of our formats."""
     head = _head(path)
-    if _CSV_OR_SOL.match(head):
+    if _TEXT_SOLUTION.match(head):
         return EarlierSolution()
 
     with suppress(OSError, ValueError):  # a damaged file

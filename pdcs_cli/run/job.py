@@ -21,8 +21,10 @@ from pdcs.status import Status
 from pdcs_cli import signals
 from pdcs_cli.display.audience import Audience
 from pdcs_cli.display.description import cone_counts, cone_phrases
+from pdcs_cli.failures import require_package
 from pdcs_cli.run import overwriting
-from pdcs_cli.run.earlier_outputs import ITERATION_LOG, TEXT_LOG
+from pdcs_cli.run.basis_file import write_basis_file
+from pdcs_cli.run.earlier_outputs import BASIS, ITERATION_LOG, TEXT_LOG
 from pdcs_cli.run.inputs import read_translated, read_warm_start, require_distinct
 from pdcs_cli.run.reporter import Reporter
 from pdcs_formats.model_data import ModelData
@@ -75,6 +77,7 @@ class Finished:
 
 def _require_outputs(job: Job) -> None:
     records = [job.iteration_log, job.settings.logfile_name, job.settings.checkpoint]
+    records.append(job.run.get("basis_file"))
     require_distinct([job.file], [job.solution, *records])
     require_distinct([job.run.get("warm_start")], records)  # the solution may replace it
 
@@ -87,6 +90,7 @@ def _require_outputs(job: Job) -> None:
         overwriting.require_replaceable_by_solution(job.solution)
         overwriting.require_replaceable(job.iteration_log, ITERATION_LOG)
         overwriting.require_replaceable(job.settings.logfile_name, TEXT_LOG)
+        overwriting.require_replaceable(job.run.get("basis_file"), BASIS)
     if job.solution and job.meets_another_solution and job.solution.with_name(JOURNAL).exists():
         raise overwriting.refusal(job.solution, f"is in a batch's folder, and {NOT_THIS_MODELS}")
 
@@ -140,6 +144,8 @@ def run_job(job: Job, audience: Audience) -> Finished:
     if not crew:  # whose ranks each open their own
         begin_opening(device, job.first_gpu)  # kernels compile while the file is read
     _require_outputs(job)
+    if job.settings.vertex:
+        require_package("highspy", "vertex")
 
     started = time.perf_counter()
     standard = read_translated(job.file, job.run, job.settings, crew)
@@ -185,6 +191,7 @@ def run_job(job: Job, audience: Audience) -> Finished:
         if result.status is Status.INTERRUPTED and stop.is_made():
             solution.summary["exit_code"] = stop.exit_code
         write_errors = _write(job, solution, model, reporter.warn) + reporter.write_errors
+        write_errors += write_basis_file(job.run.get("basis_file"), solution, model, reporter.warn)
 
     has_checkpoint = resumes or _version_of(settings.checkpoint) != checkpoint_before
     sizes = {"rows": model.A.shape[0], "columns": model.A.shape[1], "nonzeros": standard.nonzeros}

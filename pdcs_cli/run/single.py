@@ -44,7 +44,10 @@ def _refuse_idle_flags(file: str, choices: Choices) -> None:
         choices.refuse_flag("output_dir", "when no file is written under its default name")
     if not (settings.verbose or settings.logfile_name):
         choices.refuse_flag("print_freq", "with --quiet, unless there is a --log-file")
-    if run.get("no_output") and not ("iteration_log" in run or settings.logfile_name):
+    if not settings.vertex:
+        choices.refuse_flag("basis_file", "without --vertex")
+    names_a_file = "iteration_log" in run or "basis_file" in run or settings.logfile_name
+    if run.get("no_output") and not names_a_file:
         choices.refuse_flag("overwrite", "when no output is written")
     if "mps_form" in choices.flags:
         require_some_mps([file])
