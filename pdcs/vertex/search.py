@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from importlib.util import find_spec
+from importlib import import_module
 
 from pdcs.errors import OptionError
 from pdcs.optimality.convergence import OBJECTIVE_ALLOWANCE, at_rounding
@@ -30,12 +30,6 @@ _STOPS = {Status.TIME_LIMIT: "the time ran out", Status.INTERRUPTED: "the run wa
 _ATTEMPTS = (Scaling.natural, 1e-7), (Scaling.natural, 1e-10), (Scaling.none, 1e-10)
 
 
-def require_highs() -> None:
-    if not find_spec("highspy"):
-        advice = 'install it with pip install ".[vertex]"'
-        raise ModuleNotFoundError(f"vertex needs highspy; {advice}", name="highspy")
-
-
 def require_vertex_possible(form: StandardForm) -> None:
     if isinstance(form, Remote):
         raise OptionError("vertex needs the whole matrix, and each rank holds only a part of it")
@@ -44,7 +38,12 @@ def require_vertex_possible(form: StandardForm) -> None:
         raise OptionError(f"vertex needs a linear program, and this problem has {what}")
     if form.nonzeros > _MOST_NONZEROS:
         raise OptionError("vertex needs HiGHS, whose 32-bit indices cannot number these nonzeros")
-    require_highs()
+
+    try:
+        import_module("highspy")
+    except ImportError as error:
+        advice = 'install it with pip install ".[vertex]"'
+        raise ImportError(f"vertex needs highspy ({error}); {advice}", name="highspy") from None
 
 
 def at_vertex(
@@ -66,6 +65,8 @@ def at_vertex(
         found = _Search(judge, outcome.point, settings, stop_token, event).vertex()
     except MemoryError:
         found = "the memory ran out"
+    except RuntimeError as error:  # as which highspy raises an exception of C++
+        found = f"HiGHS failed: {error}"
     if isinstance(found, str):
         notice(f"no vertex, so the first answer stands: {found}")
         return outcome

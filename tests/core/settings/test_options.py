@@ -15,9 +15,9 @@ PROBLEM = pdcs.Problem(
 )
 GAP, KKT = {"use_duality_gap_restart": True}, {"use_kkt_restart": True}
 CHANGES = {  # an option's other value, and the options beside it
-    "tol": (1e-3, {}),
+    "tol": (1e-3, {"check_freq": 5}),
     "abs_tol": (1e-1, {}),
-    "rel_tol": (1e-3, {}),
+    "rel_tol": (1e-3, {"check_freq": 5}),
     "time_limit": (0, {}),
     "max_iter": (7, {}),
     "preset": ("paper", {}),

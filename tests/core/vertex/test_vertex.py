@@ -2,6 +2,7 @@
 
 import sys
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -137,7 +138,7 @@ def test_only_a_linear_program_is_taken(extra, cause):
 
 def test_a_missing_highspy_is_found_before_the_solve(monkeypatch):
     monkeypatch.setitem(sys.modules, "highspy", None)
-    with pytest.raises(ModuleNotFoundError, match=r"\[vertex\]"):
+    with pytest.raises(ImportError, match=r"\[vertex\]"):
         pdcs.solve(Problem(**assignment(10)), vertex=True, callback=pytest.fail)
 
 
@@ -173,6 +174,12 @@ def test_a_failure_of_the_simplex_method_is_told(monkeypatch):
     monkeypatch.setattr(highs, "_crossed_over", lambda *_: None)
     monkeypatch.setitem(highs._OPTIONS, "simplex_iteration_limit", 0)
     assert_first_answer_stands("Iteration limit")
+
+
+@pytest.mark.parametrize("error", [RuntimeError("no pivot"), MemoryError("the memory ran out")])
+def test_an_exception_of_highs_is_told(error, monkeypatch):
+    monkeypatch.setattr(highs, "_crossed_over", Mock(side_effect=error))
+    assert_first_answer_stands(str(error))
 
 
 def crash(request, should_stop):
