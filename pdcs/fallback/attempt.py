@@ -1,6 +1,5 @@
 """One solve by Clarabel, in our signs and units."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import clarabel
@@ -13,6 +12,7 @@ from pdcs.fallback.conic_form import Block, ConicForm
 from pdcs.fallback.scaling import in_natural_units
 from pdcs.optimality.convergence import DEEP, ROUNDING
 from pdcs.problem.standard_form import StandardForm
+from pdcs.runtime.workers import Failure, StopTest
 
 _OPTIONS = {
     "max_threads": 1,  # so that results repeat to the bit
@@ -45,11 +45,8 @@ class Answer(NamedTuple):
     history: Floats  # for each iteration: the objective, the primal and dual residual, and the gap
 
 
-class Failure(NamedTuple):
-    cause: str
-
-
-def attempt(request: Request, should_stop: Callable[[], bool]) -> Answer | Failure:
+@np.errstate(all="ignore")  # overflow shows in the status
+def attempt(request: Request, should_stop: StopTest | None) -> Answer | Failure:
     """Runs Clarabel far beyond the tolerance, as the last digits are cheap and reveal a plateau."""
     form, x_units, y_units = request.form, np.ones(1), np.ones(1)
     if request.in_natural_units:
@@ -60,7 +57,7 @@ def attempt(request: Request, should_stop: Callable[[], bool]) -> Answer | Failu
         history.append((info.cost_primal, info.res_primal, info.res_dual, info.gap_rel))
         errors = [max(each[1:]) for each in history[-_IDLE_ITERATIONS:]]
         is_idle = len(errors) == _IDLE_ITERATIONS and errors[0] < 2 * min(errors)
-        return should_stop() or (is_idle and max(errors) <= request.tolerance)
+        return bool(should_stop and should_stop()) or (is_idle and max(errors) <= request.tolerance)
 
     options = _OPTIONS if request.is_regularised else _OPTIONS | _LITTLE_REGULARISATION
     try:

@@ -35,13 +35,13 @@ class InteriorPoint:
 
     def run(self, stop_token: StopToken) -> Iterator[Proposal]:
         # These load Clarabel and multiprocessing, which would slow every start.
-        from pdcs.fallback.attempt import Failure, Request
-        from pdcs.fallback.workers import in_process, in_thread
+        from pdcs.fallback.attempt import Request, attempt
+        from pdcs.runtime.workers import Failure, in_process, in_thread
 
         tolerance = self._settings.relative_tolerance
         request = Request(self._form, tolerance, *self._variant)
         worker = in_thread if self._cost.work <= _SMALL_WORK else in_process
-        answer = worker(request, stop_token.should_stop)
+        answer = worker(attempt, request, stop_token.should_stop)
         if isinstance(answer, Failure):
             self.report = answer.cause
             return

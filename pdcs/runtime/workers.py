@@ -19,12 +19,15 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import IO, NamedTuple, TypeVar
 
+from pdcs.runtime.memory import spare_bytes
+
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
 StopTest = Callable[[], bool]
 
 _COMMAND = (sys.executable, "-P", "-c", f"from {__name__} import serve; serve()")
 _POLL_SECONDS = 0.02
+_MEMORY_SHARE = 0.8  # of what is spare, at which the child fails before the machine does
 _LIBRARY_BYTES = 1 << 30  # what Python, BLAS and threads reserve, and hardly touch
 
 
@@ -35,7 +38,7 @@ class Failure(NamedTuple):
 def in_thread(
     task: Callable[[Request, StopTest], Answer], request: Request, should_stop: StopTest
 ) -> Answer:
-    """For a small problem, on which the task soon reaches its next test."""
+    """Runs a small task in a thread, which can only stop at the task's next test."""
     is_stopped = threading.Event()
     with ThreadPoolExecutor(1) as pool:
         answer = pool.submit(task, request, is_stopped.is_set)
@@ -48,9 +51,9 @@ def in_thread(
 
 
 def in_process(
-    task: Callable[[Request, None], Answer], request: Request, should_stop: StopTest, memory: int
+    task: Callable[[Request, None], Answer], request: Request, should_stop: StopTest
 ) -> Answer | Failure:
-    """For a large one: a process can be ended at any time, and its memory can be capped."""
+    """Runs a large task in a process, which can be killed and whose memory can be capped."""
     ours, theirs = Pipe()
     with ours, tempfile.TemporaryFile() as complaints:
         try:
@@ -62,7 +65,7 @@ def in_process(
         with child:
             try:
                 # The child says when it has loaded the task, so that our long write does not wait.
-                for message in (task, (request, memory)):
+                for message in (task, (request, int(_MEMORY_SHARE * spare_bytes()))):
                     ours.send(message)
                     while not ours.poll(_POLL_SECONDS):
                         if should_stop():
@@ -76,7 +79,7 @@ def in_process(
 
 
 def _start(descriptor: int, complaints: IO[bytes]) -> subprocess.Popen[bytes]:
-    """In a process group of its own, so that Ctrl-C reaches only us."""
+    """Starts the child in a process group of its own, so that Ctrl-C reaches only the parent."""
     return subprocess.Popen(
         [*_COMMAND, str(descriptor)],
         stdin=subprocess.PIPE,
@@ -104,15 +107,15 @@ def _end_with_parent() -> None:
     fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
 
-    def stop_token() -> None:
+    def await_end() -> None:
         os.read(0, 1)
         os._exit(1)
 
-    threading.Thread(target=stop_token, daemon=True).start()
+    threading.Thread(target=await_end, daemon=True).start()
 
 
 def serve() -> None:
-    """The child's side of `in_process`."""
+    """Runs the task that `in_process` sends, in the child."""
     _end_with_parent()
     parent = Connection(int(sys.argv[1]))
     task = parent.recv()

@@ -11,7 +11,6 @@ from pdcs.optimality.outcome import Outcome
 from pdcs.problem.standard_form import StandardForm
 from pdcs.remote import Remote
 from pdcs.result import Basis
-from pdcs.runtime.memory import spare_bytes
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
 from pdcs.status import Status
@@ -22,7 +21,6 @@ from pdcs.vertex.scaling import Scaling
 
 _SMALL = 20_000  # nonzeros, rows and columns; a crossover on so few ends in a blink
 _MOST_NONZEROS = 2**31 - 1  # highspy has 32-bit indices
-_MEMORY_SHARE = 0.8  # of what is spare, at which HiGHS fails before the machine does
 _NOISE = 1e-11  # in natural units: what solving with a basis leaves of a zero
 _STOPS = {Status.TIME_LIMIT: "the time ran out", Status.INTERRUPTED: "the run was interrupted"}
 
@@ -124,11 +122,8 @@ class _Search:
 
         form, should_stop = self._judge.form, self._stop_token.should_stop
         request = Request(scaling.program(form), start, tolerance)
-        if form.nonzeros + sum(form.shape) <= _SMALL:
-            found = in_thread(basic_solution, request, should_stop)
-        else:
-            memory = int(_MEMORY_SHARE * spare_bytes())
-            found = in_process(basic_solution, request, should_stop, memory)
+        worker = in_thread if form.nonzeros + sum(form.shape) <= _SMALL else in_process
+        found = worker(basic_solution, request, should_stop)
         return found.cause if isinstance(found, Failure) else found
 
     def _accepted(self, found: BasicSolution, scaling: Scaling) -> Assessment | None:

@@ -20,9 +20,10 @@ from support.problems import LINEAR, infeasible, slow_program, unbounded, with_s
 import pdcs
 from pdcs import Cone
 from pdcs.driver import fallback
-from pdcs.fallback import attempt, method, workers
+from pdcs.fallback import attempt, method
 from pdcs.fallback.cost import analysed_cost
 from pdcs.problem.fill import Pattern, count_fill
+from pdcs.runtime import workers
 
 pytestmark = pytest.mark.with_fallback
 
@@ -40,7 +41,7 @@ def solve(problem=PROBLEM, **options):
 
 
 def answer_with(monkeypatch, answer):
-    monkeypatch.setattr(workers, "in_thread", lambda request, _: answer(request))
+    monkeypatch.setattr(workers, "in_thread", lambda _task, request, _: answer(request))
 
 
 def true_answer(request):
@@ -165,7 +166,7 @@ def test_ctrl_c_reaches_the_caller_while_clarabel_runs(monkeypatch):
         signal.raise_signal(signal.SIGINT)
         wait_for(should_stop)
 
-    monkeypatch.setattr(workers, "attempt", endless)
+    monkeypatch.setattr(attempt, "attempt", endless)
     with pytest.raises(KeyboardInterrupt):
         solve(max_iter=0)
 
@@ -228,7 +229,7 @@ def test_the_time_limit_ends_the_process(monkeypatch, in_a_process):
 def test_a_crash_is_told_and_the_run_goes_on(monkeypatch, at_once, in_a_process, capsys):
     run_instead(monkeypatch, "raise SystemExit('no memory')")
     assert solve(verbose=1).status == "optimal"
-    assert "it failed: no memory" in capsys.readouterr().out
+    assert "failed: no memory" in capsys.readouterr().out
 
 
 def run(folder, *words):
@@ -260,11 +261,13 @@ def test_a_batch_takes_a_fallback_for_what_it_left_unsolved(tmp_path):
 def test_the_process_ends_with_the_command(tmp_path, stop):
     """Clarabel's solves are replaced by a long sleep, which touches a file first."""
     child = (
-        "import time, pathlib; from pdcs.fallback import workers as w;"
-        "w.attempt = lambda *_: (pathlib.Path('begun').touch(), time.sleep(100)); w._serve()"
+        "import time, pathlib; from pdcs.fallback import attempt; from pdcs.runtime import workers;"
+        "attempt.attempt = lambda *_: (pathlib.Path('begun').touch(), time.sleep(100));"
+        "workers.serve()"
     )
     parent = (
-        "import sys; from pdcs.fallback import method, workers; from pdcs_cli.main import main;"
+        "import sys; from pdcs.fallback import method; from pdcs.runtime import workers;"
+        "from pdcs_cli.main import main;"
         f"method._SMALL_WORK = 0; workers._COMMAND = sys.executable, '-c', {child!r}; main()"
     )
     words = [
