@@ -18,12 +18,11 @@ import numpy as np
 
 import pdcs
 import pdcs_formats
-from pdcs.distributed.crew import Crew
-from pdcs.driver.run import Run
-from pdcs.observer import Observer
+from pdcs.distributed.mpi import connected
 from pdcs.optimality.inspection import Inspection
+from pdcs.solver import readable_on_root, solve_on_ranks
 from pdcs_cli.families import lasso as lasso_model
-from pdcs_cli.run.inputs import read_translated
+from pdcs_cli.run.inputs import read_block, read_translated
 
 _PDCS = [sys.executable, "-m", "pdcs_cli"]
 _ROW_NONZEROS, _COLUMN_NONZEROS = 100, 5  # of the Lasso family
@@ -70,19 +69,18 @@ def _solve(model: pdcs_formats.Model | None, ranks: Any, **options: Any) -> pdcs
 def _solve_by_slices(model: pdcs_formats.Model | None, ranks: Any, **options: Any) -> pdcs.Result:
     from mpi4py.MPI import COMM_SELF
 
-    crew, settings = Crew(ranks or COMM_SELF), pdcs.Settings(threads=1, **options)
+    with connected(ranks or COMM_SELF) as shared, shared.jointly():
+        settings = pdcs.Settings(threads=1, **options)
+        if model:
+            with tempfile.TemporaryDirectory() as folder:
+                pdcs_formats.write(model, file := f"{folder}/problem.h5")
+                block: pdcs.Problem | None = read_translated(file, {}, settings, shared).problem
+        else:
+            block = read_block(shared)
 
-    def solved() -> pdcs.Result:
-        assert model
-        with tempfile.TemporaryDirectory() as folder:
-            pdcs_formats.write(model, file := f"{folder}/problem.h5")
-            problem = read_translated(file, {}, settings, crew).problem
-        observer = Observer(None, warnings.warn, lambda detail: None)
-        result = Run(problem, settings, observer, crew=crew).solve()
-        x, y, unused = np.asarray(result.x), np.asarray(result.y), np.zeros(0)
-        return replace(result, x=x, y=y, slack=unused, reduced_costs=unused, row_activity=unused)
-
-    return crew.lead(solved)
+        with readable_on_root(block, solve_on_ranks(shared, block, settings)) as result:
+            x, y, unused = np.asarray(result.x), np.asarray(result.y), np.zeros(0)
+    return replace(result, x=x, y=y, slack=unused, reduced_costs=unused, row_activity=unused)
 
 
 @main.command()

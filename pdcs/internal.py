@@ -32,10 +32,6 @@ def form_of(problem: Problem) -> StandardForm:
     return problem._form
 
 
-def set_form(problem: Problem, form: StandardForm) -> None:
-    problem._form = form
-
-
 __all__ = [  # noqa: RUF022
     # Arrays
     "Flags", "Floats", "Integers", "RemoteVector", "Sparse",
@@ -43,7 +39,7 @@ __all__ = [  # noqa: RUF022
     # The standard form
     "ConeTable", "Domain", "Kind", "Repair", "StandardForm",
     "form_of", "problem_of", "require_convex", "triangle_side", "triangle_size",
-    "set_form", "warnings_of",
+    "warnings_of",
     # Solutions
     "Inspection", "Report", "with_names",
     # Files and memory

@@ -5,54 +5,18 @@ ranks must make the same calls, so none may stand under a condition that only so
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pdcs.arrays import Flags, Floats, Integers, dot, largest, starts_of
+from pdcs.communicator import SOLO as SOLO
+from pdcs.communicator import Communicator
 
 T = TypeVar("T")
-Combination = Literal["sum", "largest", "first"]
+Group = Communicator
 
 GHOSTS = 2  # of a spanning cone: the members that are its heads, or that mixing may make so
-
-
-class Group(Protocol):
-    """Some ranks."""
-
-    rank: int
-    size: int
-
-    def combined(self, values: Any, how: Combination) -> Any:
-        """The same combination of their arrays, for each."""
-
-    def gathered(self, value: T) -> list[T]:
-        """Each one's, in their order."""
-
-    def exchange(self, array: Any, how: Combination) -> list[Any]:
-        """The stages of a program that combine a device's arrays in place."""
-
-    def driving(self, device: T) -> T:
-        """The device, able to run such stages."""
-
-
-class _Solo:
-    rank, size = 0, 1
-
-    def combined(self, values: Any, how: Combination) -> Any:
-        return values
-
-    def gathered(self, value: T) -> list[T]:
-        return [value]
-
-    def exchange(self, array: Any, how: Combination) -> list[Any]:
-        return []
-
-    def driving(self, device: T) -> T:
-        return device
-
-
-SOLO = _Solo()
 
 
 class Sharing(NamedTuple):
@@ -61,12 +25,13 @@ class Sharing(NamedTuple):
     A guest's last coordinates are ghosts of those heads, with no data and the value 0.
     """
 
-    everyone: Group = SOLO
-    copies: Group = SOLO  # they have the same coordinates, and other entries of the matrix
-    blocks: Group = SOLO  # they have the other coordinates
+    everyone: Communicator = SOLO
+    copies: Communicator = SOLO  # they have the same coordinates, and other entries of the matrix
+    blocks: Communicator = SOLO  # they have the other coordinates
     whole_length: int = 0  # of all blocks; 0 for a whole problem
     spans: Sequence[int] = ()  # the last cones span the blocks, with about so many members in each
     coordinates: Integers = np.zeros(0, np.int64)  # in the whole problem; all but the ghosts rise
+    fingerprint: str = ""  # the root's, of the whole problem, if a checkpoint will ask for it
 
     def __bool__(self) -> bool:
         return self.everyone.size > 1

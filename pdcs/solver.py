@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any, cast
 
-from pdcs.distributed.crew import Crew
+from pdcs.communicator import SOLO, Communicator
+from pdcs.distributed.mpi import connected
+from pdcs.driver.ranks import readable_on_root, solve_on_ranks
 from pdcs.driver.run import Run
 from pdcs.driver.starts import WarmStart
 from pdcs.driver.workspace import Workspace
@@ -15,7 +17,7 @@ from pdcs.runtime.text_log import TextLog
 from pdcs.settings.options import Settings, overridden
 from pdcs.status import Status
 
-__all__ = ["SingleSolve", "Solver", "solve"]
+__all__ = ["SingleSolve", "Solver", "readable_on_root", "solve", "solve_on_ranks"]
 
 Callback = Callable[[Progress], object]
 
@@ -84,7 +86,7 @@ class SingleSolve(Solver):
     It keeps nothing for a later solve, so presolve may use all that it knows of the data.
     """
 
-    crew: Crew | None = None
+    communicator: Communicator = SOLO  # if it has other ranks, they call `solve_on_ranks`
 
     @property
     def warnings(self) -> list[str]:
@@ -96,7 +98,10 @@ class SingleSolve(Solver):
         return self._run(observer, warm_start)
 
     def _run(self, observer: Observer, warm_start: WarmStart) -> Result:
-        return Run(self._problem, self._settings, observer, crew=self.crew).solve(warm_start)
+        if not self.communicator.is_distributed:
+            return super()._run(observer, warm_start)
+        problem, settings = self._problem, self._settings
+        return solve_on_ranks(self.communicator, problem, settings, observer, warm_start)
 
     def _new_workspace(self) -> None:
         return None
@@ -119,11 +124,13 @@ def solve(
     The ranks of an mpi4py `communicator` share the solve. Each calls this and gets the result, and
     only rank 0's other arguments count.
     """
-    crew = None if communicator is None else Crew(communicator)
 
-    def solved() -> Result:
+    def solved(ranks: Communicator) -> Result:
         solver = SingleSolve(cast(Problem, problem), settings, **options)
-        solver.crew = crew
+        solver.communicator = ranks
         return solver.solve(warm_start=warm_start, callback=callback)
 
-    return crew.lead(solved) if crew else solved()
+    if communicator is None:
+        return solved(SOLO)
+    with connected(communicator) as ranks, ranks.jointly():
+        return ranks.broadcast(solved(ranks) if ranks.is_root else solve_on_ranks(ranks, None))

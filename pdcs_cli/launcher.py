@@ -1,4 +1,4 @@
-"""Running under mpiexec or srun. Rank 0 runs the command, and the others serve it."""
+"""Running under mpiexec or srun. The root runs the command, and the others join its solve."""
 
 import os
 from collections.abc import Callable
@@ -44,10 +44,11 @@ def _refuse(message: str) -> int:
 
 
 def run_on_ranks(run: Callable[..., int]) -> int:
-    """Returns rank 0's exit code on every rank."""
-    from pdcs.distributed.crew import Crew
+    """Returns the root's exit code on every rank."""
+    from pdcs.distributed.mpi import connected
+    from pdcs_cli.run.ranks import follow
 
-    # Any rank's signal reaches rank 0 as a request to stop.
+    # Any rank's signal reaches the root as a request to stop.
     with signals.deferred(second_aborts=False) as stop:
         try:
             import mpi4py
@@ -64,5 +65,5 @@ def run_on_ranks(run: Callable[..., int]) -> int:
             )
             return _refuse(f"the ranks are not connected: {advice}")
 
-        crew = Crew(MPI.COMM_WORLD, lambda: stop.exit_code)
-        return crew.lead(lambda: run(crew=crew))
+        with connected(MPI.COMM_WORLD, lambda: stop.exit_code) as ranks, ranks.jointly():
+            return ranks.broadcast(run(None, ranks)) if ranks.is_root else follow(ranks)

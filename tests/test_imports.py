@@ -2,6 +2,7 @@
 
 import ast
 from collections import defaultdict
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
 import pytest
@@ -22,10 +23,15 @@ SOURCES = {  # a stub stands for a compiled module, which imports nothing
 }
 
 
+@cache
+def nodes_of(text):
+    return list(ast.walk(ast.parse(text)))
+
+
 def imports(sources):
     """Each pair of a module and one that it imports, inside functions and for types too."""
     for module, text in sources.items():
-        for node in ast.walk(ast.parse(text)):
+        for node in nodes_of(text):
             if not isinstance(node, ast.Import | ast.ImportFrom):
                 continue
             base = module[: -node.level] if getattr(node, "level", 0) else ()
@@ -120,7 +126,7 @@ def foreign_private_names(sources):
     """Each module with a private name that it uses, and that only another package defines."""
     defined, used = defaultdict(set), set()
     for module, text in sources.items():
-        for node in ast.walk(ast.parse(text)):
+        for node in nodes_of(text):
             match node:
                 case (
                     ast.FunctionDef(name=name)

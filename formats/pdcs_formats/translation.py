@@ -21,11 +21,9 @@ from pdcs.internal import (
     Repair,
     Sparse,
     StandardForm,
-    form_of,
     problem_of,
     require_convex,
     selection,
-    set_form,
     stack_rows,
     starts_of,
     warnings_of,
@@ -102,16 +100,14 @@ class Translation:
             self._repairs,
         )
 
-    def hand_over(self, in_blocks: Callable[[StandardForm], StandardForm]) -> None:
-        """Gives the problem to ranks, which have read the entries that the model's A lacks.
+    def hand_over(self, in_blocks: Callable[[Problem], Problem], nonzeros: int) -> None:
+        """Gives the problem to ranks, which have read the `nonzeros` that the model's A lacks.
 
-        The model keeps only what the answer needs: its sizes, names and cones.
+        `problem` becomes this rank's block. The model keeps only its sizes, names and cones.
         """
         model, problem = self.model, self.problem
-        extra_nonzeros = self.as_written.G.nnz
         del self.as_written
-        set_form(problem, in_blocks(form_of(problem)))
-        self.nonzeros = form_of(problem).nonzeros - extra_nonzeros
+        self.problem, self.nonzeros = in_blocks(problem), nonzeros
 
         model.rows, model.columns = _without_numbers(model.rows), _without_numbers(model.columns)
         model.c, model.Q = model.columns.lower, None

@@ -2,54 +2,87 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from pdcs.arrays import Integers, Sparse, column_lengths, row_lengths, stack_rows, starts_of
-from pdcs.distributed.crew import Crew, Handle
+from pdcs.communicator import Communicator
 from pdcs.distributed.grid import Grid, choose_grid
-from pdcs.distributed.groups import MpiGroup, connected_sides
-from pdcs.distributed.remote import FormInBlocks, end_to_end
-from pdcs.distributed.waiting import wait
 from pdcs.presolve.matrices import submatrix
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.remote import RemoteVector
+from pdcs.problem.statement import Problem
+from pdcs.remote import RemoteVector, end_to_end, streamed
 from pdcs.runtime.checkpoint import fingerprint
 from pdcs.settings.options import Settings
-from pdcs.sharing import Sharing
 
 
-def from_whole(crew: Crew, form: StandardForm, settings: Settings) -> FormInBlocks:
-    """Of a problem that rank 0 holds."""
-    no_rows = sp.csr_array((0, form.G.shape[1]))
-    slices = crew.deal(lambda rank: no_rows if rank else form.G)
-    grid = choose_grid(form, crew.size, settings.cone_scaling)
-    return _in_blocks(crew, form, slices, grid)
+class ProblemBlock(Problem):
+    """A rank's block of the caller's problem. Only the root brings the problem and the settings."""
+
+    is_whole_on_root = False
+    whole: StandardForm | None = None  # only the root has it
+
+    def __init__(self, block: StandardForm, problem: Problem | None, digest: str) -> None:
+        self.communicator = block.rows.sharing.everyone
+        self._form = replace(block, rows=_with_sharing(block.rows, fingerprint=digest))
+        self._sign = self.communicator.broadcast(problem._sign if problem else None)
+        if problem:
+            self._file_warnings = problem._file_warnings
+            self._repairs, self._repaired = problem._repairs, problem._repaired
+
+    @classmethod
+    def of_whole(cls, ranks: Communicator, problem: Problem | None, settings: Settings) -> Self:
+        """Cuts up a problem that the root holds, and goes on holding."""
+        whole = problem._form if problem else None
+        digest = fingerprint(whole) if whole and settings.checkpoint else ""
+        block = cls(block_of_whole(ranks, whole, settings.cone_scaling), problem, digest)
+        block.is_whole_on_root, block.whole = True, whole
+        return block
+
+    @classmethod
+    def of_slices(
+        cls, ranks: Communicator, own: Sparse, problem: Any = None, settings: Any = None
+    ) -> Self:
+        """The ranks' slices, one below the other, are the first rows of G.
+
+        The root's problem has all the rest.
+        """
+        outline, settings = problem and problem._form, ranks.broadcast(settings)
+        height = sum(ranks.gathered(own.shape[0]))
+        is_last = ranks.rank == ranks.size - 1
+        rest = ranks.ask_root(is_last, lambda is_last: outline.G[height : None if is_last else 0])
+        own = stack_rows([own, rest]) if rest.shape[0] else own
+
+        of_rows = np.concatenate(ranks.gathered_on_root(row_lengths(own)) or [np.zeros(0, int)])
+        digest = _fingerprint(ranks, outline, own, of_rows) if settings.checkpoint else ""
+        lengths = ranks.summed_on_root(column_lengths(own)), of_rows
+        grid = ranks.from_root(
+            partial(choose_grid, outline, ranks.size, settings.cone_scaling, lengths)
+        )
+        del lengths, of_rows  # their memory serves the blocks
+        return cls(_block(ranks, outline, own, grid), problem, digest)
 
 
-def from_slices(
-    crew: Crew, outline: StandardForm, slices: Handle, settings: Settings
-) -> FormInBlocks:
-    """The ranks' slices, one below the other, are the first rows of G. The outline has the rest."""
-    height = sum(shape[0] for shape in crew.gather(getattr, slices, "shape"))
-    rest = outline.G[height:]
-    endings = crew.deal(lambda rank: rest if rank == crew.size - 1 else rest[:0])
-    slices = crew.keep(_ending_with, slices, endings)
+def block_of_whole(ranks: Communicator, form: Any, cone_scaling: str) -> StandardForm:
+    """Returns this rank's block of a form that only the root has."""
+    grid = ranks.from_root(lambda: choose_grid(form, ranks.size, cone_scaling))
+    own = form.G if ranks.is_root else sp.csr_array((0, len(grid.columns.owners)))
+    return _block(ranks, form, own, grid)
 
-    of_rows = np.concatenate(crew.gather(row_lengths, slices))
-    lengths = crew.call(_column_lengths, crew, slices), of_rows
-    grid = choose_grid(outline, crew.size, settings.cone_scaling, lengths)
-    del lengths  # their memory serves the blocks
 
-    form = _in_blocks(crew, outline, slices, grid)
-    if settings.checkpoint:
-        data = end_to_end(crew, crew.keep(getattr, slices, "data"))
-        indices = end_to_end(crew, crew.keep(getattr, slices, "indices"))
-        stored = _Stored(starts_of(of_rows), data, indices)
-        form.digest = fingerprint(replace(outline, G=stored))
-    return form
+def with_communicators(
+    block: StandardForm, everyone: Communicator, same_columns: Communicator, same_rows: Communicator
+) -> StandardForm:
+    """Returns the block, knowing the ranks that it shares each side with."""
+    columns = _with_sharing(block.columns, everyone=everyone, copies=same_columns, blocks=same_rows)
+    rows = _with_sharing(block.rows, everyone=everyone, copies=same_rows, blocks=same_columns)
+    return replace(block, rows=rows, columns=columns)
+
+
+def _with_sharing(domain: Domain, **fields: Any) -> Domain:
+    return replace(domain, cones=replace(domain.cones, sharing=domain.sharing._replace(**fields)))
 
 
 class _Stored(NamedTuple):
@@ -60,41 +93,37 @@ class _Stored(NamedTuple):
     indices: RemoteVector
 
 
-def _ending_with(own: Sparse, rows: Sparse) -> Sparse:
-    return stack_rows([own, rows]) if rows.shape[0] else own
+def _fingerprint(ranks: Communicator, outline: StandardForm, own: Sparse, lengths: Integers) -> str:
+    """Returns that of the whole problem, on the root."""
+    arrays = {"data": end_to_end(ranks, own.data), "indices": end_to_end(ranks, own.indices)}
+    with streamed(ranks, arrays) as entries:
+        if not ranks.is_root:
+            return ""
+        return fingerprint(replace(outline, G=_Stored(starts_of(lengths), **entries)))
 
 
-def _column_lengths(crew: Crew, own: Sparse) -> Integers:
-    lengths = column_lengths(own)
-    crew.agree()
-    ends = (lengths, None) if crew.rank else (crew.mpi.IN_PLACE, lengths)
-    wait(crew.world.Ireduce(*ends))
-    return lengths
+def _block(ranks: Communicator, form: StandardForm, own: Sparse, grid: Grid) -> StandardForm:
+    """`own` is this rank's slice of G, and all the rest comes from the root's form."""
+    G = _exchanged(ranks, own, grid)
+    outline = ranks.ask_root(ranks.rank, lambda rank: _outline(form, grid, rank))
+    G.resize(len(outline.rows), len(outline.columns))  # the ghosts come last, and have no entries
+    groups = map(ranks.split, grid.place(ranks.rank))
+    return with_communicators(replace(outline, G=G), ranks, *groups)
 
 
-def _in_blocks(crew: Crew, form: StandardForm, slices: Handle, grid: Grid) -> FormInBlocks:
-    entries = crew.keep(_exchanged, crew, slices, grid)
-    outlines = crew.deal(lambda rank: _outline(form, grid, rank))
-    blocks = crew.keep(_connected, crew, outlines, entries, crew.deal(grid.place))
-    return FormInBlocks(crew, grid, blocks)
-
-
-def _exchanged(crew: Crew, own: Sparse, grid: Grid) -> Sparse:
-    """This rank's block of G, without its ghosts.
+def _exchanged(ranks: Communicator, own: Sparse, grid: Grid) -> Sparse:
+    """Returns this rank's block of G, without its ghosts.
 
     In each round, every rank sends to one other what is due to it.
     """
-    crew.agree()
-    first_row = sum(crew.world.allgather(own.shape[0])[: crew.rank])
+    first_row = sum(ranks.gathered(own.shape[0])[: ranks.rank])
     row_owners = grid.rows.owners[first_row:][: own.shape[0]]
 
-    pieces: list[Any] = [None] * crew.size
-    for shift in range(crew.size):
-        target, source = (crew.rank + shift) % crew.size, (crew.rank - shift) % crew.size
-        column_block, row_block = grid.place(target)
+    pieces: list[Any] = [None] * ranks.size
+    for shift in range(ranks.size):
+        column_block, row_block = grid.place((ranks.rank + shift) % ranks.size)
         piece = submatrix(own, row_owners == row_block, grid.columns.owners == column_block)
-        crew.agree()
-        pieces[source] = crew.world.sendrecv(piece, target, source=source) if shift else piece
+        pieces[ranks.rank - shift] = ranks.passed_on(piece, shift)
     return stack_rows(pieces)
 
 
@@ -119,17 +148,3 @@ def _share_of_rows(Q: Sparse, columns: Domain, number: int, count: int) -> Spars
     starts = Q.indptr[columns.cones.leaders(len(columns))].astype(np.int64)
     is_taken = starts * count // (Q.nnz + 1) == number
     return sp.csr_array(sp.diags_array(is_taken.astype(float)) @ Q).sorted_indices()
-
-
-def _connected(
-    crew: Crew, outline: StandardForm, G: Sparse, place: tuple[int, int]
-) -> StandardForm:
-    """A rank's whole block, which knows the ranks that it shares each side with."""
-    G.resize(len(outline.rows), len(outline.columns))  # the ghosts come last, and have no entries
-    of_columns, of_rows = connected_sides(outline, place, partial(MpiGroup, crew))
-    columns, rows = _with_sharing(outline.columns, of_columns), _with_sharing(outline.rows, of_rows)
-    return replace(outline, G=G, rows=rows, columns=columns)
-
-
-def _with_sharing(domain: Domain, sharing: Sharing) -> Domain:
-    return replace(domain, cones=replace(domain.cones, sharing=sharing))

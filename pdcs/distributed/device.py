@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pdcs.backends.devices.cpu import CpuDevice
 from pdcs.backends.devices.launch import Device, Stages, is_exchange
-from pdcs.distributed.crew import Crew
+from pdcs.distributed.agreement import Agreement
 
 
 class _Program(NamedTuple):
@@ -19,19 +19,19 @@ class _Program(NamedTuple):
 class RankDevice:
     """A card has the exchanges among its kernels. On the CPU they come between parallel regions."""
 
-    def __init__(self, device: Device, crew: Crew) -> None:
-        self._device, self._crew = device, crew
+    def __init__(self, device: Device, agreement: Agreement, ranks: int) -> None:
+        self._device, self._agreement, self._ranks = device, agreement, ranks
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._device, name)
 
     def for_work(self, work: int) -> "RankDevice":
-        return RankDevice(self._device.for_work(work // self._crew.size), self._crew)
+        return RankDevice(self._device.for_work(work // self._ranks), self._agreement, self._ranks)
 
     def spare_bytes(self) -> int:
         """Ranks on CPUs share what one process would take, and so accelerate as it would."""
         is_cpu = isinstance(self._device, CpuDevice)
-        return self._device.spare_bytes() // (self._crew.size if is_cpu else 1)
+        return self._device.spare_bytes() // (self._ranks if is_cpu else 1)
 
     def prepare(self, stages: Stages) -> _Program:
         device, exchanges = self._device, any(map(is_exchange, stages))
@@ -59,9 +59,6 @@ class RankDevice:
         if not program.exchanges:
             return as_whole()
 
-        self._crew.agree()
-        try:
+        with self._agreement.collective(f"{repeats} runs of a program"):
             for piece in program.pieces * repeats or [as_whole]:
                 piece()
-        except Exception as error:  # the others are inside an exchange, where nothing reaches them
-            self._crew.abort(str(error))

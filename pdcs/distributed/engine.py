@@ -2,43 +2,72 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
+from pdcs.backends.interface import MakeBackend, Poll
 from pdcs.backends.operations.engine import Engine
-from pdcs.backends.storage.vectors import Vector
-from pdcs.distributed.seat import Seat
+from pdcs.communicator import Communicator
+from pdcs.distributed.assignment import DeviceAssignment, assign_devices
+from pdcs.distributed.mpi import MpiCommunicator
 from pdcs.problem.standard_form import StandardForm
+from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 
 
-class PointNumber(NamedTuple):
-    """A point's name on every rank."""
+def open_ranks(
+    communicator: MpiCommunicator,
+    settings: Settings,
+    notice: Callable[[str], None],
+    detail: Callable[[str], None],
+) -> MakeBackend:
+    """Fails at once if a rank's device is unusable."""
+    assignment = assign_devices(communicator, settings, notice)
 
-    number: int
+    def make_engine(block: StandardForm, plan: Plan, poll: Poll) -> Engine:
+        height, width = block.rows.sharing.blocks.size, block.columns.sharing.blocks.size
+        detail(f"the ranks form a grid of {height} x {width}")
+        poll()  # but not during the layout, where the ranks would poll unequally often
+        return BlockEngine(block, assignment, plan)
+
+    return make_engine
 
 
 class BlockEngine(Engine):
-    def __init__(self, block: StandardForm, seat: Seat, plan: Plan) -> None:
-        sharings = seat.sharings(block)
-        device = sharings[0].everyone.driving(seat.device(block, plan))
-        threads = seat.threads(plan.settings.threads, block.G.nnz)
+    """Its programs add their scalars up over the ranks, so all ranks' loops decide alike."""
+
+    def __init__(self, block: StandardForm, assignment: DeviceAssignment, plan: Plan) -> None:
+        sharings = assignment.sharings(block)
+        self._communicator = sharings[0].everyone
+        device = self._communicator.driving(assignment.device(block, plan))
+        threads = assignment.threads(plan.settings.threads, block.G.nnz)
         plan = replace(plan, settings=replace(plan.settings, threads=threads))
         super().__init__(device, block, plan, sharings=sharings)
+        self.working_set: Any = _JointWorkingSet(self.working_set, self._communicator)
 
-    @property
-    def _points(self) -> list[Vector]:
-        points = (each for each in vars(self.iterates).values() if isinstance(each, Vector))
-        return [*points, *([self._history.mixed] if self._history else [])]
+    def set_step(self, step: float, weight: float) -> None:
+        """Takes the root's, as another machine's logarithm may round differently."""
+        super().set_step(*map(float, self._communicator.combined([step, weight], "first")))
 
-    def named(self, argument: Any) -> Any:
-        is_point = isinstance(argument, Vector)
-        return PointNumber(self._points.index(argument)) if is_point else argument
 
-    def method(self, owner: str, name: str) -> Callable[..., Any]:
-        """Of the engine, or of that attribute of it. It takes the names of points."""
-        method = getattr(getattr(self, owner) if owner else self, name)
+class _JointWorkingSet:
+    """If one rank has no room for a working set, none may use one."""
 
-        def point(argument: Any) -> Any:
-            return self._points[argument.number] if isinstance(argument, PointNumber) else argument
+    def __init__(self, own: Any, communicator: Communicator) -> None:
+        self._own, self._communicator = own, communicator
 
-        return lambda *arguments, **named: method(*map(point, arguments), **named)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._own, name)
+
+    def hold_proposed(self) -> None:
+        self._build(self._own.hold_proposed)
+
+    def resume(self) -> None:
+        self._build(self._own.resume)
+
+    def _build(self, build: Callable[[], None]) -> None:
+        try:
+            with self._communicator.jointly():
+                build()
+        except MemoryError:
+            self._own.release()
+            raise

@@ -11,12 +11,10 @@ from pdcs.optimality.judge import Assessment
 from pdcs.optimality.outcome import Outcome
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
-from pdcs.remote import as_whole, by_blocks
 from pdcs.result import Result
 from pdcs.status import Status
 
 _MEASURES = ("objective", "dual_objective", "primal_residual", "dual_residual", "gap")
-_IS_OF_ROWS = {"x": False, "reduced_costs": False, "y": True, "row_activity": True, "slack": True}
 
 
 def result_of(problem: Problem, outcome: Outcome, **facts_of_run: Any) -> Result:
@@ -25,12 +23,9 @@ def result_of(problem: Problem, outcome: Outcome, **facts_of_run: Any) -> Result
         answer = _of_point(form, outcome.point, problem._sign)
     else:
         answer = _of_ray(form, outcome.status, outcome.certificate)
-
-    answer |= {name: as_whole(form, answer[name], is_rows) for name, is_rows in _IS_OF_ROWS.items()}
     return Result(status=outcome.status, solver=outcome.solver, **answer, **facts_of_run)
 
 
-@by_blocks
 def _of_point(form: StandardForm, point: Assessment, sign: float) -> dict[str, Any]:
     def signed(value: Any) -> Any:
         return sign * value + 0.0  # which turns -0.0 into 0.0
@@ -48,7 +43,6 @@ def _of_point(form: StandardForm, point: Assessment, sign: float) -> dict[str, A
     }
 
 
-@by_blocks
 def _of_ray(form: StandardForm, status: Status, certificate: Certificate | None) -> dict[str, Any]:
     """Crossed bounds need no ray, and a lost device leaves no numbers at all."""
     x, y = form.origin()

@@ -13,7 +13,6 @@ import numpy as np
 
 from pdcs.cones.semidefinite import Semidefinite
 from pdcs.problem.standard_form import StandardForm
-from pdcs.remote import by_blocks
 
 _LEAST_SIDE = 600  # less work than one such block takes some hundredths of a second
 _TIMED_SIDE = 300
@@ -35,7 +34,6 @@ def _seconds_per_cube() -> float:
     return _LARGE_SIDE_GAIN * min(seconds() for _ in range(3)) / _TIMED_SIDE**3
 
 
-@by_blocks
 def _decomposing_seconds(form: StandardForm, least_cubes: int = 0) -> float:
     """For all the blocks, on the host; or for those of the rank that has the most."""
     blocks = (family for family in form.cone_families if isinstance(family, Semidefinite))

@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pdcs.problem.standard_form import StandardForm
-from pdcs.remote import by_blocks
 from pdcs.settings.plan import Plan
 
 _LEAST_STEPS = 20_000  # enough for most proofs of infeasibility, where the ray came at once
 
 
-@by_blocks
 def without_objective(form: StandardForm) -> StandardForm:
     return replace(form, c=np.zeros(len(form.c)), Q=None, constant=0.0)
 

@@ -25,13 +25,14 @@ class Iteration:
         stop_token: StopToken,
         reporter: ProgressReporter,
         checkpoint: Checkpoint | None,
+        fallback: Fallback,
     ) -> None:
         self.loop = loop
         self.referee = referee
         self._stop_token = stop_token
         self._reporter = reporter
         self._checkpoint = checkpoint
-        self._fallback = Fallback(referee, stop_token, reporter.event)
+        self._fallback = fallback
         self._speed = 1.0 if loop.engine.device.name == "cpu" else _GPU_SPEED
 
     def run(self) -> Outcome:
@@ -52,7 +53,9 @@ class Iteration:
         """Returns PDHG's best point with that status, unless it is optimal after all."""
         proposal = self.loop.best()
         point, settings = self.referee.assess(proposal.x, proposal.y), self.referee.settings
-        is_optimal = proposal.confirmed_at and self.referee.judge.accepts(point, settings)
+        # After a device's fault, the ranks' loops may stand at different places.
+        is_confirmed = self._stop_token.communicator.broadcast(proposal.confirmed_at)
+        is_optimal = is_confirmed and self.referee.judge.accepts(point, settings)
         return Outcome(Status.OPTIMAL if is_optimal else status, point)
 
     def resume(self) -> bool:
@@ -138,4 +141,5 @@ class Iteration:
         parts = loop.parts() | {"fallback": self._fallback}
         for part in (part for part in parts.values() if part is not loop.screening):
             layout.update(str([len(array) for array in part.saved_arrays().values()]).encode())
-        return WorkingState(loop.engine.device, layout.hexdigest(), parts)
+        layouts = self._stop_token.communicator.gathered(layout.hexdigest())
+        return WorkingState(loop.engine.device, "".join(layouts), parts)

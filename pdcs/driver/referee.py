@@ -48,7 +48,7 @@ class Referee:
         effort = Effort(tolerance, ray.polishing_steps, self.should_stop, ray.may_solve)
 
         if self.presolved.reductions:
-            certificate = certificate_against(RotatedProblem.of(working), side, x, y, effort)
+            certificate = certificate_against(RotatedProblem(working), side, x, y, effort)
             if not certificate.holds(tolerance):
                 return None
             x, y = working.origin()

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from pdcs.backends.interface import MakeBackend
-from pdcs.distributed.crew import Crew
+from pdcs.distributed.blocks import ProblemBlock
+from pdcs.distributed.mpi import MpiCommunicator
 from pdcs.driver.answer import result_of
 from pdcs.driver.deadline import seconds_to_finish, warn_of_overrun
+from pdcs.driver.fallback import Fallback
 from pdcs.driver.feasibility import plan_of_search, without_objective
 from pdcs.driver.iteration import Iteration
 from pdcs.driver.progress import ProgressReporter
 from pdcs.driver.referee import Referee
+from pdcs.driver.root import RootFallback, RootProblem
 from pdcs.driver.set_up import open_backend, set_first_step, set_up
 from pdcs.driver.stall import stall_of
 from pdcs.driver.starts import Start, WarmStart, cold_point, warm_point
@@ -27,7 +30,7 @@ from pdcs.pdhg.loop import Loop
 from pdcs.presolve import Presolved
 from pdcs.problem.repairs import require_bounded
 from pdcs.problem.statement import Problem
-from pdcs.remote import Remote, as_held
+from pdcs.remote import gather, scatter_point
 from pdcs.result import Result, Stall
 from pdcs.runtime.checkpoint import Checkpoint
 from pdcs.runtime.library_threads import library_threads_for
@@ -46,14 +49,11 @@ class Run:
         settings: Settings,
         observer: Observer,
         workspace: Workspace | None = None,
-        crew: Crew | None = None,
     ) -> None:
         """The clock starts here. The workspace has what earlier solves left, and keeps ours.
 
-        With a crew this is its rank 0, and all its ranks share the steps.
+        If the problem is a rank's block, every rank makes a run, and all take the same steps.
         """
-        if isinstance(problem._form, Remote) and settings.fallback == "auto":
-            settings = replace(settings, fallback="none")  # no rank holds the matrix
         self._problem = problem
         self._plan = Plan.of(settings, expects_updates=workspace is not None)
         self._warnings = problem._warnings
@@ -63,9 +63,11 @@ class Run:
             observer.notice(text)
 
         self._observer = replace(observer, notice=notice)
-        self._crew = crew
+        self._communicator = problem._form.rows.sharing.everyone
         self._workspace = workspace or Workspace()
-        self._stop_token = StopToken(settings.time_limit, observer.is_interrupted)
+        self._stop_token = StopToken(
+            settings.time_limit, observer.is_interrupted, self._communicator
+        )
         self._reporter = ProgressReporter(self._observer, self._stop_token, problem._sign)
         self._iteration: Iteration | None = None
 
@@ -76,13 +78,14 @@ class Run:
     @np.errstate(all="ignore")  # overflow shows as a status
     def solve(self, warm_start: WarmStart = None) -> Result:
         require_bounded(self._problem._repairs)
-        start = warm_point(self._problem, warm_start) or self._workspace.point
-        judge = Judge.of(self._problem._form)
+        start = self._start(warm_start)
+        judge = Judge(self._problem._form)
+        root = self._root_problem(judge)
 
         if crossed_bound := judge.crossed_bound():
             outcome = Outcome(Status.PRIMAL_INFEASIBLE_HIGH_ACC)
         else:
-            outcome = self._outcome(judge, start)
+            outcome = self._outcome(judge, root, start)
         if self._plan.expects_updates:
             iteration = self._iteration
             working = (iteration.loop, iteration.referee.presolved) if iteration else None
@@ -91,7 +94,7 @@ class Run:
         result = result_of(
             self._problem,
             outcome,
-            settings=self._in_force(),
+            settings=self._plan.in_force,
             device=self._reporter.device,
             crossed_bound=crossed_bound,
             stall=self._stall(judge, outcome),
@@ -99,21 +102,21 @@ class Run:
             warnings=list(dict.fromkeys(self._warnings)),  # each once
             **self._reporter.usage()._asdict(),
         )
-        if self._problem._repairs and result.status.is_conclusive:
-            vectors = np.asarray(result.x), self._problem._sign * np.asarray(result.reduced_costs)
-            self._problem._require_harmless_repairs(
-                *(each * bool(outcome.point) for each in vectors)
-            )
+        self._require_harmless_repairs(result, has_point=bool(outcome.point))
         self._reporter.end(result)
         return result
 
-    def _in_force(self) -> Settings:
-        settings = self._plan.in_force
-        return (
-            replace(settings, presolve=False)
-            if isinstance(self._problem._form, Remote)
-            else settings
-        )
+    def _start(self, warm_start: WarmStart) -> Start | None:
+        if start := warm_point(self._problem, warm_start):  # which sends the other ranks theirs
+            return start
+        block = scatter_point(self._problem._form, None)
+        return Start(*block) if block else self._workspace.point
+
+    def _root_problem(self, judge: Judge) -> RootProblem | None:
+        problem = self._problem
+        if isinstance(problem, ProblemBlock) and problem.is_whole_on_root:
+            return RootProblem(problem.whole, judge, self._stop_token)
+        return None
 
     def _stall(self, judge: Judge, outcome: Outcome) -> Stall | None:
         if not (self.loop and outcome.point and outcome.status.is_cut_short):
@@ -126,11 +129,11 @@ class Run:
             settings = replace(settings, use_row_check=False)
         return stall_of(self.loop, judge, outcome.point, settings)
 
-    def _outcome(self, judge: Judge, start: Start | None) -> Outcome:
+    def _outcome(self, judge: Judge, root: RootProblem | None, start: Start | None) -> Outcome:
         settings, notice = self._plan.settings, self._observer.notice
-        if not (self._workspace.working or self._crew):
+        if not (self._workspace.working or self._communicator.is_distributed):
             require_solve_memory(judge.form, self._plan)
-        self._make_backend = self._workspace.make_backend or self._open(judge)
+        self._make_backend = self._workspace.make_backend or self._open()
         self._workspace.make_backend = self._make_backend
         warn_of_overrun(judge.form, settings.time_limit, notice)
 
@@ -140,8 +143,8 @@ class Run:
             self._reporter.earlier = checkpoint.usage
 
         is_confirmed, may_save_set_up = False, not self._workspace.working
-        if checkpoint and checkpoint.point:
-            start = Start(*as_held(judge.form, *checkpoint.point))
+        if checkpoint and (saved := scatter_point(judge.form, checkpoint.point)):
+            start = Start(*saved)
             is_confirmed, may_save_set_up = checkpoint.is_confirmed, checkpoint.was_optimal
         if start and may_save_set_up:
             point = judge.assess(*start)
@@ -149,36 +152,47 @@ class Run:
                 return Outcome(Status.OPTIMAL, point)
 
         try:
-            outcome = self._iterate(judge, self._plan, start, checkpoint)
+            with self._communicator.jointly():
+                outcome = self._iterate(judge, root, self._plan, start, checkpoint)
         except DeviceFaultError as fault:
             notice(str(fault))
             outcome = self._salvaged(judge, start)
-        return (outcome.status.is_dual_infeasible and self._infeasibility()) or outcome
+        return (outcome.status.is_dual_infeasible and self._infeasibility(root)) or outcome
 
-    def _open(self, judge: Judge) -> MakeBackend:
+    def _require_harmless_repairs(self, result: Result, has_point: bool) -> None:
+        problem = self._problem
+        if result.status.is_conclusive and self._communicator.broadcast(bool(problem._repairs)):
+            vectors = result.x, problem._sign * result.reduced_costs
+            whole = [gather(problem._form.columns, each * has_point) for each in vectors]
+            problem._require_harmless_repairs(*whole)
+
+    def _open(self) -> MakeBackend:
         settings, observer = self._plan.settings, self._observer
-        if not self._crew:
+        if not isinstance(self._communicator, MpiCommunicator):
             return open_backend(settings, observer.notice)
 
-        from pdcs.distributed.backend import open_ranks
+        from pdcs.distributed.engine import open_ranks
 
-        return open_ranks(self._crew, judge.form, settings, observer.notice, observer.detail)
+        return open_ranks(self._communicator, settings, observer.notice, observer.detail)
 
     def _salvaged(self, judge: Judge, start: Start | None) -> Outcome:
         """After a fault: the best point if the device still gives it, else the caller's own."""
-        with suppress(DeviceFaultError):
-            if self._iteration and self._iteration.loop.state.steps:
+        with suppress(DeviceFaultError), self._communicator.jointly():
+            has_steps = self._communicator.gathered(bool(self.loop and self.loop.state.steps))
+            if self._iteration and all(has_steps):
                 return self._iteration.best(Status.NUMERICAL_ERROR)
         return Outcome(Status.NUMERICAL_ERROR, start and judge.assess(*start))
 
-    def _infeasibility(self) -> Outcome | None:
+    def _infeasibility(self, root: RootProblem | None) -> Outcome | None:
         """The ray stands unless the search finds a proof that no point is feasible."""
         self._observer.detail("found a ray; searching for a feasible point")
         self._iteration = None  # its memory is the search's
 
-        judge = Judge.of(without_objective(self._problem._form))
+        judge = Judge(without_objective(self._problem._form))
+        plan = plan_of_search(self._plan, self._reporter.iterations)
         try:
-            outcome = self._iterate(judge, plan_of_search(self._plan, self._reporter.iterations))
+            with self._communicator.jointly():
+                outcome = self._iterate(judge, root and root.without_objective(judge), plan)
         except (DeviceFaultError, MemoryError) as failure:
             self._observer.notice(f"the search for a feasible point failed: {failure}")
             return None
@@ -187,6 +201,7 @@ class Run:
     def _iterate(
         self,
         judge: Judge,
+        root: RootProblem | None,
         plan: Plan,
         start: Start | None = None,
         checkpoint: Checkpoint | None = None,
@@ -195,10 +210,12 @@ class Run:
         try:
             unfinished = self._workspace.take_unfinished(judge.form, start)
             renewed = unfinished or self._workspace.take_renewed(judge, plan, stop_token)
-            loop, presolved = renewed or set_up(judge, plan, self._make_backend, stop_token)
+            loop, presolved = renewed or set_up(judge, plan, self._make_backend, stop_token, root)
 
             referee = Referee(judge, presolved, settings, stop_token.should_stop)
-            iteration = Iteration(loop, referee, stop_token, self._reporter, checkpoint)
+            arguments = referee, stop_token, self._reporter.event
+            fallback = RootFallback(root, *arguments) if root else Fallback(*arguments)
+            iteration = Iteration(loop, referee, stop_token, self._reporter, checkpoint, fallback)
             is_under_way = bool(unfinished) or iteration.resume()
             if not (renewed or is_under_way):
                 set_first_step(loop, plan, stop_token)
@@ -222,5 +239,6 @@ class Run:
         is_on_cpu = loop.engine.device.name == "cpu"
         forms = judge.form, presolved.form
 
-        self._stop_token.reserve = seconds_to_finish(*forms, is_on_cpu, settings.time_limit, notice)
+        seconds = seconds_to_finish(*forms, is_on_cpu, settings.time_limit, notice)
+        self._stop_token.reserve = float(self._communicator.combined(seconds, "largest"))
         return self._stop_token.reserve

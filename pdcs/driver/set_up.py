@@ -5,13 +5,13 @@ from collections.abc import Callable
 from pdcs.backends.devices.choice import open_device
 from pdcs.backends.interface import DataNorms, MakeBackend
 from pdcs.backends.operations.engine import Engine
+from pdcs.driver.root import RootProblem
 from pdcs.optimality.judge import Judge
 from pdcs.pdhg.loop import Loop
 from pdcs.pdhg.primal_weight import initial_weight, note_initial_weight
 from pdcs.pdhg.step_size import fixed_step, line_search_start, spectral_norm
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem.units import natural_units
-from pdcs.remote import Remote
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
@@ -28,13 +28,19 @@ def open_backend(settings: Settings, notice: Callable[[str], None]) -> MakeBacke
 
 
 def set_up(
-    judge: Judge, plan: Plan, make_backend: MakeBackend, stop_token: StopToken
+    judge: Judge,
+    plan: Plan,
+    make_backend: MakeBackend,
+    stop_token: StopToken,
+    root: RootProblem | None,
 ) -> tuple[Loop, Presolved]:
     """Raises `StoppedError` if the watch says so."""
     settings, original = plan.settings, judge.form
     presolved = Presolved(original)
-    if settings.presolve and isinstance(original, Remote):  # the other rules need all of G
-        presolved = judge.rotated.rotation
+    if settings.presolve and root:
+        presolved = root.presolve(settings)
+    elif settings.presolve and stop_token.communicator.is_distributed:
+        presolved = judge.rotated.rotation  # the other rules need all of G
     elif settings.presolve:
         presolved = presolve(original, stop_token.poll, ignores_values=plan.expects_updates)
     working = presolved.form

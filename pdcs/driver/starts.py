@@ -10,7 +10,7 @@ from pdcs.presolve.faces import has_far_optimum, outward_multipliers, outward_va
 from pdcs.problem.inputs import as_vector
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
-from pdcs.remote import as_held, by_blocks
+from pdcs.remote import as_held
 from pdcs.result import Result
 from pdcs.settings.tuning import USES
 
@@ -44,7 +44,6 @@ def warm_point(problem: Problem, given: WarmStart) -> Start | None:
     return Start(*as_held(problem._form, x, y))
 
 
-@by_blocks
 def cold_point(form: StandardForm, tolerance: float) -> Start:
     """The origin, but a variable in no row starts at its best bound, however far that is."""
     start, box = Start(*form.origin()), form.columns

@@ -18,7 +18,6 @@ from pdcs.optimality.rotated_problem import RotatedProblem
 from pdcs.optimality.sets import ConvexSet, active_sides
 from pdcs.problem.standard_form import REACH, Domain, StandardForm
 from pdcs.problem.units import natural_units
-from pdcs.remote import by_blocks
 from pdcs.settings.options import Settings
 
 
@@ -49,12 +48,6 @@ class Judge:
         self._rows, self._columns = form.rows.sharing, form.columns.sharing
         largest_side = self._rows.largest(form.rows.side_sizes)
         self.sizes = DataSizes(form.constant, largest_side, self._columns.largest(form.c))
-
-    @staticmethod
-    @by_blocks
-    def of(form: StandardForm) -> "Judge":
-        """Of a form in blocks, it is one judge on each, and all reach the same verdict."""
-        return Judge(form)
 
     @cached_property
     def rotated(self) -> RotatedProblem:

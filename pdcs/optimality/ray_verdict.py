@@ -10,7 +10,6 @@ from pdcs.optimality.certificates import (
 from pdcs.optimality.judge import Judge
 from pdcs.optimality.outcome import Outcome
 from pdcs.optimality.rotated_problem import RotatedProblem
-from pdcs.remote import by_blocks
 from pdcs.settings.options import Settings
 from pdcs.status import Status
 
@@ -19,7 +18,6 @@ def certificate_tolerance(side: str, settings: Settings) -> float:
     return float(getattr(settings, f"eps_{side}_infeasible_low_acc"))
 
 
-@by_blocks
 def certificate_against(
     problem: RotatedProblem, side: str, x: Floats, y: Floats, effort: Effort
 ) -> Certificate:

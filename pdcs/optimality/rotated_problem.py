@@ -9,7 +9,6 @@ from pdcs.presolve import Presolved
 from pdcs.presolve.cone_rotation import rotate_row_cones, rotate_variable_cones
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import Units, natural_units
-from pdcs.remote import by_blocks
 
 
 class RotatedProblem:
@@ -25,11 +24,6 @@ class RotatedProblem:
         self.of_y = ConvexSet.of_multipliers(form.rows)
         self.of_activity = ConvexSet.of(form.rows)
         self.of_reduced_costs = ConvexSet.of_multipliers(form.columns)
-
-    @staticmethod
-    @by_blocks
-    def of(original: StandardForm) -> "RotatedProblem":
-        return RotatedProblem(original)
 
     @cached_property
     def units(self) -> Units:

@@ -13,7 +13,6 @@ from pdcs.optimality.errors import Allowances
 from pdcs.optimality.judge import Assessment, Judge
 from pdcs.optimality.sets import active_sides
 from pdcs.problem.standard_form import Domain, StandardForm
-from pdcs.remote import by_blocks
 from pdcs.result import Holder, Violation
 from pdcs.settings.options import Settings
 
@@ -60,7 +59,6 @@ class _Sizes(NamedTuple):
         return Holder(self.kind, index, f"{self.kind} {index}", cone)
 
 
-@by_blocks
 def worst_error(judge: Judge, point: Assessment, settings: Settings) -> WorstError:
     errors = judge.in_tolerances(point, settings, may_be_rough=True)
     tolerances = max(errors)
@@ -92,7 +90,6 @@ def worst_error(judge: Judge, point: Assessment, settings: Settings) -> WorstErr
     return WorstError(error, tolerances, [holder for _, holder in found[:shown]], count)
 
 
-@by_blocks
 def largest_violation(judge: Judge, point: Assessment) -> Violation | None:
     """Returns the row or cone that is missed by most. A point always keeps its bounds."""
     if not (amount := point.errors.absolute.primal) > 0:

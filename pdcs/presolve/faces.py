@@ -19,13 +19,11 @@ from pdcs.presolve.blocks import has_large_block
 from pdcs.presolve.matrices import ROUNDING, submatrix
 from pdcs.presolve.reduction import plain_columns
 from pdcs.problem.standard_form import StandardForm
-from pdcs.remote import by_blocks
 from pdcs.sharing import Sharing
 
 _MOST_TESTED = 20  # each test is an eigendecomposition
 
 
-@by_blocks
 def has_far_optimum(form: StandardForm) -> bool:
     """Whether a block without interior sends a variable or a multiplier to infinity."""
     directions = (outward(form) for outward in (outward_variables, outward_multipliers))

@@ -18,7 +18,6 @@ from pdcs import _native
 from pdcs.arrays import Flags, Floats, Integers, extreme_magnitudes, finite_or_zero, in_pieces
 from pdcs.cones.table import ConeTable
 from pdcs.problem.standard_form import NOISE, Domain, StandardForm
-from pdcs.remote import by_blocks
 
 _LOOSE_GAP = math.log(1e4)  # sides this far above all the smaller ones stand for "no limit"
 _FAINT = math.log(1e6)  # and those this far below the largest demand for 0, as a bell curve's tails
@@ -64,7 +63,6 @@ class Units:
 _FITTED = WeakKeyDictionary[StandardForm, dict[bool, Units]]()
 
 
-@by_blocks
 def natural_units(
     form: StandardForm, poll: Callable[[], None] = lambda: None, may_be_rough: bool = False
 ) -> Units:

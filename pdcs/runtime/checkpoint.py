@@ -2,13 +2,15 @@
 
 The file is a NumPy .npz archive. `header` is JSON. `x` and `y` are the best point in the problem's
 own terms, for minimisation; any version on any device can go on from those. The rest is the working
-state, part by part, and is used only by the solver that wrote it.
+state, part by part, and is used only by the solver that wrote it. Only the root touches the
+file, in which the ranks' arrays of one name lie end to end.
 """
 
 import hashlib
 import json
 import zipfile
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Protocol
@@ -17,9 +19,10 @@ import numpy as np
 
 from pdcs import __version__
 from pdcs.arrays import Floats
+from pdcs.communicator import Communicator
 from pdcs.errors import CheckpointError
 from pdcs.problem.standard_form import StandardForm
-from pdcs.remote import RemoteForm, RemoteState, RemoteVector, as_whole, slices_of
+from pdcs.remote import LocalEntries, RemoteVector, end_to_end, in_place_of, slices_of, streamed
 from pdcs.runtime.atomic import replacing, require_writable
 from pdcs.runtime.stateful import Stateful
 from pdcs.runtime.stop_token import StopToken, Usage
@@ -58,8 +61,8 @@ class WorkingState:
 
 
 def fingerprint(form: StandardForm) -> str:
-    if isinstance(form, RemoteForm):
-        return form.digest
+    if form.rows.sharing.everyone.is_distributed:
+        return form.rows.sharing.fingerprint
 
     floats = [form.c, np.array([form.constant])]
     integers = []
@@ -88,23 +91,29 @@ def saved_settings(settings: Settings) -> dict[str, Any]:
 @dataclass
 class _SavedPart:
     state: dict[str, Any]
-    archive: Any  # NumPy's NpzFile
+    archive: Any  # the root's ZipFile
     name: str
     device: Transfers
+    ranks: Communicator
 
     def has(self, name: str) -> bool:
-        return f"{self.name}.{name}" in self.archive.files
+        return self.ranks.from_root(lambda: f"{self.name}.{name}.npy" in self.archive.namelist())
 
     def fill(self, arrays: Mapping[str, Any]) -> None:
         for name, array in arrays.items():
-            key = f"{self.name}.{name}"
-            if isinstance(array, RemoteState):
-                with self.archive.zip.open(f"{key}.npy") as file:
-                    array.fill(_reader_of(file, len(array)))
-            elif isinstance(array, np.ndarray):
-                array[:] = self.archive[key].reshape(array.shape)
+            values = self._read(f"{self.name}.{name}.npy", len(array))
+            if isinstance(array, np.ndarray):
+                array[:] = values
             else:
-                self.device.assign(array, self.archive[key].reshape(array.shape))
+                self.device.assign(array, values)
+
+    def _read(self, member: str, length: int) -> Any:
+        """Returns this rank's run of a saved vector."""
+        whole_length = sum(self.ranks.gathered(length))
+        if not self.ranks.is_root:
+            return self.ranks.ask_root(length, np.empty)
+        with self.archive.open(member) as file:
+            return self.ranks.ask_root(length, _reader_of(file, whole_length))
 
 
 def _reader_of(file: IO[bytes], length: int) -> Callable[[int], Any]:
@@ -116,10 +125,12 @@ def _reader_of(file: IO[bytes], length: int) -> Callable[[int], Any]:
     return lambda count: np.frombuffer(file.read(count * dtype.itemsize), dtype, count)
 
 
-def _save_array(file: IO[bytes], array: Any, device: Transfers) -> None:
-    if not isinstance(array, RemoteVector):
-        return np.save(file, array if isinstance(array, np.ndarray) else device.download(array))
+def _entries_of(array: Any, device: Transfers, ranks: Communicator) -> LocalEntries:
+    entries = end_to_end(ranks, array)
+    return entries if isinstance(array, np.ndarray) else entries._replace(download=device.download)
 
+
+def _save_vector(file: IO[bytes], array: RemoteVector) -> None:
     header = {
         "descr": np.asarray(array[:0]).dtype.str,
         "fortran_order": False,
@@ -144,19 +155,24 @@ class Checkpoint:
         self._stop_token = stop_token
         self._notice = notice
         self._form = form
+        self._communicator = stop_token.communicator
         self._problem = fingerprint(form)
         self._settings = saved_settings(settings)
         self._saved_at = stop_token.read().elapsed
 
         self._header: dict[str, Any] = {}
-        self.point: tuple[Floats, Floats] | None = None  # the best one, if the file exists
+        self.point: tuple[Floats, Floats] | None = None  # the best one in the file, on the root
         self.usage = Usage()
         self.was_optimal = False
         self.has_other_tolerance = False
 
-        require_writable(self._path)
-        if self._path.exists() and self._path.stat().st_size > 0:
-            self._read()
+        if self._communicator.is_root:
+            require_writable(self._path)
+            if self._path.exists() and self._path.stat().st_size > 0:
+                self._read()
+        found = self._header, self.usage, self.was_optimal, self.has_other_tolerance
+        found = self._communicator.broadcast(found)
+        self._header, self.usage, self.was_optimal, self.has_other_tolerance = found
 
     def _refusal(self, cause: str) -> CheckpointError:
         return CheckpointError(f"{self._path}: {cause}")
@@ -214,34 +230,43 @@ class Checkpoint:
             "solver": working.signature,
             "state": {name: part.fields() for name, part in working.parts.items()},
         }
-        x, y = as_whole(self._form, point[0], False), as_whole(self._form, point[1], True)
-        arrays = {"header": np.array(json.dumps(header)), "x": x, "y": y}
+        form, ranks = self._form, self._communicator
+        vectors = {"x": in_place_of(form.columns, point[0]), "y": in_place_of(form.rows, point[1])}
         for owner, part in working.parts.items():
-            arrays |= {f"{owner}.{name}": array for name, array in part.saved_arrays().items()}
+            for name, array in part.saved_arrays().items():
+                vectors[f"{owner}.{name}"] = _entries_of(array, working.device, ranks)
 
+        with streamed(ranks, vectors) as whole:
+            if ranks.is_root:
+                self._write(json.dumps(header), whole)
+        self._saved_at = self._stop_token.read().elapsed
+
+    def _write(self, header: str, vectors: Mapping[str, RemoteVector]) -> None:
         try:
             with replacing(self._path) as draft, zipfile.ZipFile(draft, "w") as archive:
-                for name, array in arrays.items():  # one at a time, as they may be huge
+                with archive.open("header.npy", "w") as file:
+                    np.save(file, np.array(header))
+                for name, vector in vectors.items():
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                        _save_array(file, array, working.device)
+                        _save_vector(file, vector)
         except OSError as error:
             self._notice(f"cannot save the checkpoint {self._path}: {error.strerror}")
-        self._saved_at = self._stop_token.read().elapsed
 
     def resume(self, working: WorkingState) -> bool:
         """Whether the working state was restored. If not, `point` is the place to start."""
-        if self.point is None:
+        if not self._header:
             return False
         if self._header.get("solver") != working.signature:
             origin = "another version or device, or other ranks"
             self._notice(f"{self._path} is from {origin}: starting from its best point")
             return False
 
+        ranks = self._communicator
         try:
-            with np.load(self._path) as archive:
+            with zipfile.ZipFile(self._path) if ranks.is_root else nullcontext() as archive:
                 for name, part in working.parts.items():
                     state = self._header["state"][name]
-                    part.resume(_SavedPart(state, archive, name, working.device))
+                    part.resume(_SavedPart(state, archive, name, working.device, ranks))
         except _DAMAGE:
             raise self._refusal("the checkpoint is damaged") from None
         return True

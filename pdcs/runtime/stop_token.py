@@ -1,9 +1,11 @@
 """The clock and the interrupts of one solve."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
+from pdcs.communicator import SOLO, Communicator
 from pdcs.status import Status
 
 
@@ -30,12 +32,16 @@ class Reading(NamedTuple):
 class StopToken:
     """Every decision that depends on more than the iterates comes from `read`.
 
-    So processes that share a solve decide alike if they agree on that one reading.
+    The ranks that share a solve all get the same reading, so they decide alike.
     """
 
     def __init__(
-        self, time_limit: float = float("inf"), is_interrupted: Callable[[], bool] = lambda: False
+        self,
+        time_limit: float = float("inf"),
+        is_interrupted: Callable[[], bool] = lambda: False,
+        communicator: Communicator = SOLO,
     ) -> None:
+        self.communicator = communicator
         self._started = time.perf_counter()
         self._time_limit = time_limit
         self.reserve = 0.0  # time is up so much sooner, for work that cannot be cut short
@@ -44,7 +50,18 @@ class StopToken:
 
     def read(self) -> Reading:
         self._is_interrupted |= self._is_signalled()
-        return Reading(time.perf_counter() - self._started, self._is_interrupted)
+        own = time.perf_counter() - self._started, self._is_interrupted
+        elapsed, is_interrupted = self.communicator.combined(own, "largest")
+        return Reading(float(elapsed), bool(is_interrupted))
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Inside the block a reading is this rank's own, for work that the others do not share."""
+        communicator, self.communicator = self.communicator, SOLO
+        try:
+            yield
+        finally:
+            self.communicator = communicator
 
     def interrupt(self) -> None:
         self._is_interrupted = True

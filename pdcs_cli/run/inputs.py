@@ -3,14 +3,15 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pdcs_formats
-from pdcs.arrays import Floats
-from pdcs.distributed.crew import Crew
+from pdcs.arrays import Floats, Sparse
+from pdcs.communicator import Communicator
+from pdcs.distributed.blocks import ProblemBlock
 from pdcs.errors import OptionError
-from pdcs.problem.standard_form import StandardForm
 from pdcs.runtime.atomic import is_stream
 from pdcs.settings.options import Settings
 from pdcs_cli.failures import reading
@@ -43,14 +44,14 @@ def require_some_mps(files: Iterable[str]) -> None:
 
 
 def read_translated(
-    file: str, run: Mapping[str, Any], settings: Settings, crew: Crew | None
+    file: str, run: Mapping[str, Any], settings: Settings, ranks: Communicator
 ) -> Translation:
-    """With a crew each rank reads a slice of A, if the file allows. If not, rank 0 reads it all."""
-    if crew and (translation := _read_by_slices(file, run, settings, crew)):
+    """Each rank reads a slice of A, if the file allows. If not, the root reads it all."""
+    if ranks.is_distributed and (translation := _read_by_slices(file, run, settings, ranks)):
         return translation
 
     model = read_model(file, run)
-    if crew and model.format == "hdf5":
+    if ranks.is_distributed and model.format == "hdf5":
         needs = "our layout, with A as CSR and no quadratic rows"
         model.notices.append(f"rank 0 has read all of A: slices need {needs}")
     return _translated(file, model, run)
@@ -67,22 +68,36 @@ def _translated(file: str, model: pdcs_formats.Model, run: Mapping[str, Any]) ->
 
 
 def _read_by_slices(
-    file: str, run: Mapping[str, Any], settings: Settings, crew: Crew
+    file: str, run: Mapping[str, Any], settings: Settings, ranks: Communicator
 ) -> Translation | None:
-    from pdcs.distributed.blocks import from_slices
-    from pdcs_formats.hdf5.slices import read_outline, read_slice
+    from pdcs_formats.hdf5.slices import read_outline
 
     with reading(file):
-        if not (outline := read_outline(file, run.get("sense"))):
-            return None
-        model, entries = outline
-        slices = crew.keep(read_slice, file, crew.deal(lambda rank: entries.slice(rank, crew.size)))
+        outline = read_outline(file, run.get("sense"))
+    if not ranks.broadcast(outline and file) or not outline:
+        return None
 
+    model, entries = outline
+    own, nonzeros = _read_slice(file, ranks, entries)
     translation = _translated(file, model, run)
-    translation.hand_over(
-        lambda form: cast(StandardForm, from_slices(crew, form, slices, settings))
-    )
+    translation.hand_over(partial(ProblemBlock.of_slices, ranks, own, settings=settings), nonzeros)
     return translation
+
+
+def read_block(ranks: Communicator) -> ProblemBlock | None:
+    """The other ranks call this as the root reads. It returns None if the root reads all."""
+    file: str | None = ranks.broadcast(None)
+    return ProblemBlock.of_slices(ranks, _read_slice(file, ranks)[0]) if file else None
+
+
+def _read_slice(file: str, ranks: Communicator, entries: Any = None) -> tuple[Sparse, int]:
+    """Returns this rank's slice of A, and the nonzeros of all. The root knows where they lie."""
+    from pdcs_formats.hdf5.slices import read_slice
+
+    with reading(file), ranks.jointly():
+        place = ranks.ask_root(ranks.rank, lambda rank: entries.slice(rank, ranks.size))
+        own = read_slice(file, place)
+    return own, sum(ranks.gathered(own.nnz))
 
 
 def require_distinct(inputs: Iterable[str | None], outputs: Iterable[str | Path | None]) -> None:

@@ -3,20 +3,20 @@
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pdcs.backends.devices.choice import begin_opening, resolve_device
-from pdcs.distributed.crew import Crew
+from pdcs.communicator import SOLO, Communicator
 from pdcs.internal import with_names
 from pdcs.observer import Observer
 from pdcs.result import Result
 from pdcs.runtime.atomic import require_writable
 from pdcs.runtime.text_log import first_line, is_resumed, size_phrase
 from pdcs.settings.options import Settings
-from pdcs.solver import SingleSolve
+from pdcs.solver import SingleSolve, readable_on_root
 from pdcs.status import Status
 from pdcs_cli import signals
 from pdcs_cli.display.audience import Audience
@@ -48,7 +48,7 @@ class Job:
     first_card: int = 0  # where the search for a GPU begins
     # A batch repeats its signal until the job has answered, and gives up on a log that fails.
     is_in_batch: bool = False
-    crew: Crew | None = None  # this process is its rank 0
+    communicator: Communicator = SOLO  # this process is its root
     model_path: str | None = None  # for the solution to record
 
     @property
@@ -136,13 +136,13 @@ def _version_of(path: str | None) -> tuple[int, int] | None:
 
 
 def run_job(job: Job, audience: Audience) -> Finished:
-    crew, device = job.crew, job.settings.device
-    if not crew:  # whose ranks each open their own
+    ranks, device = job.communicator, job.settings.device
+    if not ranks.is_distributed:  # or each rank opens its own
         begin_opening(device, job.first_card)  # kernels compile while the file is read
     _require_outputs(job)
 
     started = time.perf_counter()
-    standard = read_translated(job.file, job.run, job.settings, crew)
+    standard = read_translated(job.file, job.run, job.settings, ranks)
     model, problem = standard.model, standard.problem
     read_seconds = time.perf_counter() - started
 
@@ -150,32 +150,35 @@ def run_job(job: Job, audience: Audience) -> Finished:
     start = None
     if "warm_start" in job.run:
         start = read_warm_start(job.run["warm_start"], standard, notices.append)
-    if not crew:
+    if not ranks.is_distributed:
         device = resolve_device(device, notices.append, job.first_card)
     settings = replace(job.settings, device=device)
 
     solver = SingleSolve(problem, settings)
-    solver.crew = crew
+    solver.communicator = ranks
     resumes = is_resumed(problem, settings)
     checkpoint_before = _version_of(settings.checkpoint)
     if not resumes:  # or else the log is this problem's own, and goes on
         _set_aside_another_models(job, audience.warn)
 
     reporter = Reporter(settings, job.iteration_log, audience, resumes)
-    with closing(reporter), signals.deferred(second_aborts=not job.is_in_batch) as stop:
+    with ExitStack() as stack:
+        stack.enter_context(closing(reporter))
+        stop = stack.enter_context(signals.deferred(second_aborts=not job.is_in_batch))
         for line in _heading(job.file, standard, settings, read_seconds):
             reporter.heading(line)
         for notice in [*solver.warnings, *notices]:
             reporter.warn(notice)
 
         def should_stop() -> bool:
-            stop.ask(crew.stop_code if crew else 0)
+            stop.ask(ranks.stop_code)
             return stop.is_made() or (job.is_in_batch and bool(reporter.write_errors))
 
         observer = Observer(
             reporter.progress, reporter.warn, reporter.detail, should_stop, reporter.heading
         )
         result = solver.solve_observed(observer, start)
+        result = stack.enter_context(readable_on_root(problem, result))
         in_force = replace(result.settings, device=job.settings.device)
         result = replace(result, settings=in_force, warnings=result.warnings + notices)
         result = with_names(result, standard.label)

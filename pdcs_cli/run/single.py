@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from pdcs.distributed.crew import Crew
+from pdcs.communicator import SOLO, Communicator
 from pdcs.errors import OptionError
 from pdcs.runtime.atomic import is_stream
 from pdcs.runtime.text_log import verdict_lines
@@ -20,6 +20,7 @@ from pdcs_cli.options.flags import as_flag
 from pdcs_cli.run.inputs import may_be_mps, require_some_mps
 from pdcs_cli.run.job import ITERATIONS, SOLUTION, Finished, Job, run_job
 from pdcs_cli.run.overwriting import model_path_of
+from pdcs_cli.run.ranks import leading
 from pdcs_formats.suffixes import split_name
 
 _STANDARD_OUTPUT = Path("/dev/stdout")
@@ -109,7 +110,7 @@ def _show_verdict(job: Job, finished: Finished, is_output_taken: bool) -> None:
         show(line)
 
 
-def solve_file(file: str, choices: Choices, crew: Crew | None = None) -> int:
+def solve_file(file: str, choices: Choices, communicator: Communicator | None = None) -> int:
     """Returns the exit code."""
     _refuse_idle_flags(file, choices)
     solution = _output_path(file, choices, "output", SOLUTION)
@@ -124,10 +125,10 @@ def solve_file(file: str, choices: Choices, crew: Crew | None = None) -> int:
         choices.run,
         solution,
         iteration_log,
-        crew=crew,
+        communicator=communicator or SOLO,
         model_path=model_path_of(file),
     )
-    with _audience(job) as audience:
+    with _audience(job) as audience, leading(job.communicator):
         finished = run_job(job, audience)
 
     if choices.run.get("json"):

@@ -106,14 +106,14 @@ def test_a_wrong_flag_is_told_once(tmp_path):
 
 FAILING_IN_AN_EXCHANGE = """
 import itertools
-from pdcs.distributed import groups
+from pdcs.distributed import mpi
 from pdcs_cli.main import main
 
-def exchange(self, array, how, real=groups.MpiGroup._call, calls=itertools.count()):
+def exchange(self, array, how, real=mpi.MpiCommunicator._call, calls=itertools.count()):
     call = real(self, array, how)
-    return lambda: 1 / 0 if self._crew.rank == 1 and next(calls) == 99 else call()
+    return lambda: 1 / 0 if self.rank == 1 and next(calls) == 99 else call()
 
-groups.MpiGroup._call = exchange
+mpi.MpiCommunicator._call = exchange
 main()
 """
 

@@ -12,7 +12,7 @@ from pdcs.optimality.ray_verdict import certificate_against
 from pdcs.optimality.violations import worst_error
 from pdcs.presolve.faces import has_far_optimum
 from pdcs.problem.units import natural_units
-from pdcs.remote import Remote, as_held, as_whole
+from pdcs.remote import as_held, gather
 from pdcs.runtime.checkpoint import fingerprint
 
 
@@ -20,12 +20,12 @@ def findings(form, points=(), rays=()):
     """`points` are pairs of x and y, and `rays` the side that each speaks against, x and y."""
 
     def pair(x, y):
-        return np.asarray(as_whole(form, x, False)), np.asarray(as_whole(form, y, True))
+        return gather(form.columns, x), gather(form.rows, y)
 
-    judge, settings = Judge.of(form), Settings()
+    judge, settings = Judge(form), Settings()
     units = natural_units(judge.rotated.form)
     found = {
-        "sizes": (form.shape, form.nonzeros, judge.side_size, judge.cost_size),
+        "sizes": (form.shape, form.nonzeros, *judge.sizes),
         "fingerprint": fingerprint(form),
         "crossed bound": judge.crossed_bound(),
         "mixings": len(judge.rotated.rotation.reductions),
@@ -52,18 +52,13 @@ def findings(form, points=(), rays=()):
 
     for number, (side, *given) in enumerate(rays):
         certificate = certificate_against(judge.rotated, side, *as_held(form, *given), Effort(1e-6))
-        ray = np.asarray(as_whole(form, certificate.ray, side == "primal"))
+        ray = gather(form.rows if side == "primal" else form.columns, certificate.ray)
         found[f"proof {number}"] = certificate.holds(1e-6)
         found[f"ray {number}"] = ray if certificate.holds(1e-6) else None
 
     if rays:
-        arguments = judge.rotated.form, units
-        ray = (
-            form.call(farkas_ray, *arguments)
-            if isinstance(form, Remote)
-            else farkas_ray(*arguments)
-        )
-        found["exact ray"] = None if ray is None else np.asarray(as_whole(form, ray, True))
+        ray = farkas_ray(judge.rotated.form, units)
+        found["exact ray"] = None if ray is None else gather(form.rows, ray)
     return found
 
 

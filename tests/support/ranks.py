@@ -6,7 +6,6 @@ import pickle
 import shutil
 import subprocess
 import sys
-import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -70,28 +69,26 @@ def solve_on_ranks(count, jobs, folder, *flags):
 
 def _solve(job, world):
     import pdcs
-    from pdcs.distributed.crew import Crew
-    from pdcs.driver.run import Run
-    from pdcs.observer import Observer
-    from pdcs.remote import Remote
-    from pdcs_cli.run.inputs import read_translated
+    from pdcs.distributed.mpi import connected
+    from pdcs.solver import readable_on_root, solve_on_ranks
+    from pdcs_cli.run.inputs import read_block, read_translated
 
     if isinstance(job.problem, pdcs.Problem):
         return pdcs.solve(None if world.rank else job.problem, communicator=world, **job.options)
 
-    def from_slices():
+    with connected(world) as ranks, ranks.jointly():
         settings = pdcs.Settings(**job.options)
-        problem = read_translated(str(job.problem), {}, settings, crew).problem
-        assert isinstance(problem._form, Remote)
+        if ranks.is_root:
+            block = read_translated(str(job.problem), {}, settings, ranks).problem
+        else:
+            block = read_block(ranks)
+        assert block._form.rows.sharing.everyone is ranks
         if job.instead:
-            return job.instead(problem._form)
+            return job.instead(block._form)
 
-        observer = Observer(None, warnings.warn, lambda text: None)
-        result = Run(problem, settings, observer, crew=crew).solve()
-        return replace(result, **{name: np.asarray(getattr(result, name)) for name in VECTORS})
-
-    crew = Crew(world)
-    return crew.lead(from_slices)
+        with readable_on_root(block, solve_on_ranks(ranks, block, settings)) as result:
+            whole = replace(result, **{name: np.asarray(getattr(result, name)) for name in VECTORS})
+        return ranks.broadcast(whole)
 
 
 def _be_a_rank(folder, *flags):

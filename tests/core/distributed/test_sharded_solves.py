@@ -240,13 +240,12 @@ def test_a_checkpoint_passes_between_one_process_and_ranks_that_read_slices(on_r
 LONG_SUMS = """
 import numpy as np
 from mpi4py.MPI import COMM_WORLD as world
-from pdcs.distributed.crew import Crew
-from pdcs.distributed.groups import MpiGroup
+from pdcs.distributed.mpi import connected
 
-group = MpiGroup(Crew(world), 0)
-for values in (np.arange(20_000.0), np.arange(18_000).reshape(2, -1), np.arange(30_001.0)):
-    assert (group.combined((1 + world.rank) * values, "sum") == 10 * values).all()
-    assert (group.combined((1 + world.rank) * values, "max") == 4 * values).all()
+with connected(world) as group:
+    for values in (np.arange(20_000.0), np.arange(18_000).reshape(2, -1), np.arange(30_001.0)):
+        assert (group.combined((1 + world.rank) * values, "sum") == 10 * values).all()
+        assert (group.combined((1 + world.rank) * values, "max") == 4 * values).all()
 """
 
 

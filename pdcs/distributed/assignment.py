@@ -1,29 +1,53 @@
-"""What a rank has of its machine: a card, or a share of the cores."""
+"""What a rank has of its machine: a GPU, or a share of the cores."""
 
 import os
 import socket
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 from pdcs.backends.devices.choice import resolve_device, step_work
 from pdcs.backends.devices.cpu import CpuDevice, thread_count, usable_cores
 from pdcs.backends.devices.cuda.runtime import card_count, load_cupy
 from pdcs.backends.devices.launch import Device
-from pdcs.distributed.crew import Crew
-from pdcs.distributed.groups import NcclGroup, connected_sides, load_nccl
+from pdcs.distributed.blocks import with_communicators
+from pdcs.distributed.mpi import MpiCommunicator
+from pdcs.distributed.nccl import NcclCommunicator, load_nccl
 from pdcs.errors import DeviceUnavailableError
 from pdcs.problem.standard_form import StandardForm
 from pdcs.runtime.memory import require_solve_memory, working_bytes
+from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 from pdcs.sharing import Sharing
 
 
-class Seat:
-    def __init__(self, crew: Crew, device: str) -> None:
+def assign_devices(
+    communicator: MpiCommunicator, settings: Settings, notice: Callable[[str], None]
+) -> "DeviceAssignment":
+    """Under `auto`, all ranks use the CPU unless each has a GPU of its own."""
+    device = "cuda" if settings.device == "auto" else settings.device
+    try:
+        with communicator.jointly():
+            assignment = DeviceAssignment(communicator, device)
+    except DeviceUnavailableError as error:
+        if settings.device != "auto":
+            raise
+        notice(f"using the CPU, as not every rank has a GPU: {error}")
+        assignment = DeviceAssignment(communicator, "cpu")
+
+    if settings.threads != 1 and (idle := max(communicator.gathered(assignment.idle_cores()))):
+        notice(
+            f"Open MPI has bound the ranks so that {idle} of a machine's cores cannot be used; "
+            "start them with mpiexec --bind-to none"
+        )
+    return assignment
+
+
+class DeviceAssignment:
+    def __init__(self, communicator: MpiCommunicator, device: str) -> None:
         """`device` is a value of that option, but not `auto`."""
-        self._crew = crew
+        self._agreement = communicator.agreement
         own = socket.gethostname(), _allowed_cores()
-        crew.agree()
-        everyone = crew.world.allgather(own)
+        everyone = communicator.gathered(own)
 
         rivals = sum(host == own[0] and not cores.isdisjoint(own[1]) for host, cores in everyone)
         self._cores = max(usable_cores() // rivals, 1)
@@ -33,21 +57,21 @@ class Seat:
 
         self._card: int | None = None
         if device != "cpu":
-            local_rank = sum(host == own[0] for host, _ in everyone[: crew.rank])
-            self._card = _own_card(crew, device, local_rank)
+            local_rank = sum(host == own[0] for host, _ in everyone[: communicator.rank])
+            self._card = _own_card(communicator, device, local_rank)
 
     def idle_cores(self) -> int:
         """Returns how many of this machine's cores the launcher keeps from ranks that need them."""
         return len(self._idle_cores) if self._card is None else 0
 
-    def sharings(self, form: StandardForm) -> tuple[Sharing, Sharing]:
-        """A block's own, or the same between cards."""
-        columns, rows = form.columns.sharing, form.rows.sharing
-        if self._card is None:
-            return columns, rows
-
-        place = columns.blocks.rank, rows.blocks.rank
-        return connected_sides(form, place, partial(NcclGroup, self._crew, card_index=self._card))
+    def sharings(self, block: StandardForm) -> tuple[Sharing, Sharing]:
+        """Returns the block's own, or the same between GPUs."""
+        if self._card is not None:
+            groups: Any = block.columns.sharing[:3]
+            block = with_communicators(
+                block, *(NcclCommunicator(each, self._card) for each in groups)
+            )
+        return block.columns.sharing, block.rows.sharing
 
     def threads(self, requested: int, work: int) -> int:
         return requested or min(thread_count(0, work), self._cores)
@@ -60,7 +84,7 @@ class Seat:
         from pdcs.backends.devices.cuda.device import CudaDevice
 
         needed_bytes = working_bytes(form, plan)
-        return CudaDevice(self._card, lambda notice: None, needed_bytes, self._crew.largest)
+        return CudaDevice(self._card, lambda notice: None, needed_bytes, self._agreement.largest)
 
 
 def _allowed_cores(process: int = 0) -> set[int]:
@@ -72,7 +96,7 @@ def _cores_of_open_mpi() -> set[int]:
     return _allowed_cores(os.getppid()) if "OMPI_COMM_WORLD_RANK" in os.environ else set()
 
 
-def _own_card(crew: Crew, device: str, local_rank: int) -> int:
+def _own_card(communicator: MpiCommunicator, device: str, local_rank: int) -> int:
     """Returns the index of this rank's card. A rank that sees only one takes that one."""
     count = card_count()
     index = int(device.partition(":")[2] or 0) + (local_rank if count > 1 else 0)
@@ -83,15 +107,14 @@ def _own_card(crew: Crew, device: str, local_rank: int) -> int:
 
     load_nccl()
     resolve_device(f"cuda:{index}", lambda notice: None)
-    _require_distinct_cards(crew, index)
+    _require_distinct_cards(communicator, index)
     return index
 
 
-def _require_distinct_cards(crew: Crew, index: int) -> None:
+def _require_distinct_cards(communicator: MpiCommunicator, index: int) -> None:
     """An index depends on what a rank is shown, so cards are told apart as NCCL does it."""
     own = socket.gethostname(), load_cupy().cuda.runtime.deviceGetPCIBusId(index)
-    crew.agree()
-    if (sharers := crew.world.allgather(own).count(own)) > 1:
+    if (sharers := communicator.gathered(own).count(own)) > 1:
         raise DeviceUnavailableError(
             f"{sharers} ranks on {own[0]} would share the GPU at {own[1]}; start one for each GPU"
         )
