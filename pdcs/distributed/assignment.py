@@ -5,10 +5,10 @@ import socket
 from collections.abc import Callable
 from typing import Any
 
-from pdcs.backends.devices.choice import resolve_device, step_work
-from pdcs.backends.devices.cpu import CpuDevice, thread_count, usable_cores
-from pdcs.backends.devices.cuda.runtime import card_count, load_cupy
-from pdcs.backends.devices.launch import Device
+from pdcs.device.choice import resolve_device, step_work
+from pdcs.device.cpu import CpuDevice, thread_count, usable_cores
+from pdcs.device.cuda.runtime import gpu_count, load_cupy
+from pdcs.device.launch import Device
 from pdcs.distributed.blocks import with_communicators
 from pdcs.distributed.mpi import MpiCommunicator
 from pdcs.distributed.nccl import NcclCommunicator, load_nccl
@@ -55,21 +55,21 @@ class DeviceAssignment:
         bound = set[int]().union(*(cores for host, cores in everyone if host == own[0]))
         self._idle_cores = _cores_of_open_mpi() - bound
 
-        self._card: int | None = None
+        self._gpu: int | None = None
         if device != "cpu":
             local_rank = sum(host == own[0] for host, _ in everyone[: communicator.rank])
-            self._card = _own_card(communicator, device, local_rank)
+            self._gpu = _own_gpu(communicator, device, local_rank)
 
     def idle_cores(self) -> int:
         """Returns how many of this machine's cores the launcher keeps from ranks that need them."""
-        return len(self._idle_cores) if self._card is None else 0
+        return len(self._idle_cores) if self._gpu is None else 0
 
     def sharings(self, block: StandardForm) -> tuple[Sharing, Sharing]:
         """Returns the block's own, or the same between GPUs."""
-        if self._card is not None:
+        if self._gpu is not None:
             groups: Any = block.columns.sharing[:3]
             block = with_communicators(
-                block, *(NcclCommunicator(each, self._card) for each in groups)
+                block, *(NcclCommunicator(each, self._gpu) for each in groups)
             )
         return block.columns.sharing, block.rows.sharing
 
@@ -78,13 +78,13 @@ class DeviceAssignment:
 
     def device(self, form: StandardForm, plan: Plan) -> Device:
         require_solve_memory(form, plan)
-        if self._card is None:
+        if self._gpu is None:
             return CpuDevice(self.threads(plan.settings.threads, step_work(form)))
 
-        from pdcs.backends.devices.cuda.device import CudaDevice
+        from pdcs.device.cuda.device import CudaDevice
 
         needed_bytes = working_bytes(form, plan)
-        return CudaDevice(self._card, lambda notice: None, needed_bytes, self._agreement.largest)
+        return CudaDevice(self._gpu, lambda notice: None, needed_bytes, self._agreement.largest)
 
 
 def _allowed_cores(process: int = 0) -> set[int]:
@@ -96,9 +96,9 @@ def _cores_of_open_mpi() -> set[int]:
     return _allowed_cores(os.getppid()) if "OMPI_COMM_WORLD_RANK" in os.environ else set()
 
 
-def _own_card(communicator: MpiCommunicator, device: str, local_rank: int) -> int:
-    """Returns the index of this rank's card. A rank that sees only one takes that one."""
-    count = card_count()
+def _own_gpu(communicator: MpiCommunicator, device: str, local_rank: int) -> int:
+    """Returns the index of this rank's GPU. A rank that sees only one takes that one."""
+    count = gpu_count()
     index = int(device.partition(":")[2] or 0) + (local_rank if count > 1 else 0)
     if index >= count > 1:
         raise DeviceUnavailableError(
@@ -107,12 +107,12 @@ def _own_card(communicator: MpiCommunicator, device: str, local_rank: int) -> in
 
     load_nccl()
     resolve_device(f"cuda:{index}", lambda notice: None)
-    _require_distinct_cards(communicator, index)
+    _require_distinct_gpus(communicator, index)
     return index
 
 
-def _require_distinct_cards(communicator: MpiCommunicator, index: int) -> None:
-    """An index depends on what a rank is shown, so cards are told apart as NCCL does it."""
+def _require_distinct_gpus(communicator: MpiCommunicator, index: int) -> None:
+    """An index depends on what a rank is shown, so GPUs are told apart as NCCL does it."""
     own = socket.gethostname(), load_cupy().cuda.runtime.deviceGetPCIBusId(index)
     if (sharers := communicator.gathered(own).count(own)) > 1:
         raise DeviceUnavailableError(

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from pdcs.backends.interface import MakeBackend, Poll
-from pdcs.backends.operations.engine import Engine
 from pdcs.communicator import Communicator
 from pdcs.distributed.assignment import DeviceAssignment, assign_devices
 from pdcs.distributed.mpi import MpiCommunicator
+from pdcs.pdhg.engine import Engine, MakeEngine
 from pdcs.problem.standard_form import StandardForm
+from pdcs.runtime.stop_token import Poll
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 
@@ -19,7 +19,7 @@ def open_ranks(
     settings: Settings,
     notice: Callable[[str], None],
     detail: Callable[[str], None],
-) -> MakeBackend:
+) -> MakeEngine:
     """Fails at once if a rank's device is unusable."""
     assignment = assign_devices(communicator, settings, notice)
 

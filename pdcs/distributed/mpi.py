@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pdcs.backends.devices.launch import EXCHANGE, DeviceArray, Launch, Stages
 from pdcs.communicator import Combination, Communicator, Question, T
+from pdcs.device.launch import EXCHANGE, DeviceArray, Launch, Stages
 from pdcs.distributed.agreement import Agreement
 from pdcs.distributed.device import RankDevice
 from pdcs.distributed.waiting import wait

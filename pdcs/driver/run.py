@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdcs.backends.interface import MakeBackend
 from pdcs.distributed.blocks import ProblemBlock
 from pdcs.distributed.mpi import MpiCommunicator
 from pdcs.driver.answer import result_of
@@ -16,7 +15,7 @@ from pdcs.driver.iteration import Iteration
 from pdcs.driver.progress import ProgressReporter
 from pdcs.driver.referee import Referee
 from pdcs.driver.root import RootFallback, RootProblem
-from pdcs.driver.set_up import open_backend, set_first_step, set_up
+from pdcs.driver.set_up import open_engine, set_first_step, set_up
 from pdcs.driver.stall import stall_of
 from pdcs.driver.starts import Start, WarmStart, cold_point, warm_point
 from pdcs.driver.workspace import Workspace
@@ -26,6 +25,7 @@ from pdcs.optimality.convergence import at_rounding
 from pdcs.optimality.judge import Judge
 from pdcs.optimality.outcome import Outcome
 from pdcs.optimality.violations import largest_violation
+from pdcs.pdhg.engine import MakeEngine
 from pdcs.pdhg.loop import Loop
 from pdcs.presolve import Presolved
 from pdcs.problem.repairs import require_bounded
@@ -133,8 +133,8 @@ class Run:
         settings, notice = self._plan.settings, self._observer.notice
         if not (self._workspace.working or self._communicator.is_distributed):
             require_solve_memory(judge.form, self._plan)
-        self._make_backend = self._workspace.make_backend or self._open()
-        self._workspace.make_backend = self._make_backend
+        self._make_engine = self._workspace.make_engine or self._open()
+        self._workspace.make_engine = self._make_engine
         warn_of_overrun(judge.form, settings.time_limit, notice)
 
         checkpoint = None
@@ -166,10 +166,10 @@ class Run:
             whole = [gather(problem._form.columns, each * has_point) for each in vectors]
             problem._require_harmless_repairs(*whole)
 
-    def _open(self) -> MakeBackend:
+    def _open(self) -> MakeEngine:
         settings, observer = self._plan.settings, self._observer
         if not isinstance(self._communicator, MpiCommunicator):
-            return open_backend(settings, observer.notice)
+            return open_engine(settings, observer.notice)
 
         from pdcs.distributed.engine import open_ranks
 
@@ -210,7 +210,7 @@ class Run:
         try:
             unfinished = self._workspace.take_unfinished(judge.form, start)
             renewed = unfinished or self._workspace.take_renewed(judge, plan, stop_token)
-            loop, presolved = renewed or set_up(judge, plan, self._make_backend, stop_token, root)
+            loop, presolved = renewed or set_up(judge, plan, self._make_engine, stop_token, root)
 
             referee = Referee(judge, presolved, settings, stop_token.should_stop)
             arguments = referee, stop_token, self._reporter.event

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pdcs.backends.interface import Backend, Point
+from pdcs.device.storage.vectors import Point
 from pdcs.method import ProposedRay, Side
 from pdcs.optimality.convergence import CLEARLY, POLISHING_STEPS
+from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Counts
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.tuning import USES, BackOff
@@ -17,6 +18,7 @@ _WORTH_TRYING = 1e-3  # and one from which polishing mostly finds the proof
 
 # A try costs many steps, so the next waits for a better ray, or for the steps to grow.
 _BETTER, _TRIES = 0.1, BackOff(0.2)
+_CHEAP_TO_TRY = 1e5  # a step's work, up to which a try takes under a second
 _HARD_TRY = 3  # the one that may solve for the ray; most problems are settled before it
 _POLISHING_SHARE = 0.1  # of the steps so far, which polishing may take
 
@@ -32,7 +34,7 @@ class RaysState:
 
 
 class Rays(Stateful):
-    def __init__(self, engine: Backend, counts: Counts, has_far_optimum: bool) -> None:
+    def __init__(self, engine: Engine, counts: Counts, has_far_optimum: bool) -> None:
         self.state = RaysState()
         self._engine = engine
         self._counts = counts
@@ -59,6 +61,7 @@ class Rays(Stateful):
         if steps < 2 * state.looked_at and not _LOOKS.is_due(steps, state.looked_at):
             return
         state.looked_at, state.side, state.error = steps, "", math.inf
+        tries_any = is_on_plateau and self._engine.size.work <= _CHEAP_TO_TRY
 
         for anchor_share in self._anchor_shares:
             ray = self._engine.form_ray(anchor_share)
@@ -70,7 +73,7 @@ class Rays(Stateful):
                     steps, state.tried_at
                 )
                 if (
-                    (error <= _WORTH_TRYING or is_on_plateau)
+                    (error <= _WORTH_TRYING or tries_any)
                     and is_due
                     and (anchor_share or USES.iterate_as_ray)
                 ):

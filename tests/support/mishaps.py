@@ -47,7 +47,7 @@ def fast_clock(rank):
 def no_room_for_a_working_set(rank):
     patch("pdcs.pdhg.screening._ROUND_TRIPS", 0).start()
     if rank == 1:
-        patch("pdcs.backends.operations.working_set.build_part", side_effect=MemoryError).start()
+        patch("pdcs.pdhg.screening.screened_problem", side_effect=MemoryError).start()
 
 
 def stop_at_once(progress):
