@@ -45,9 +45,6 @@ def _refuse(message: str) -> int:
 
 def run_on_ranks(run: Callable[..., int]) -> int:
     """Returns the root's exit code on every rank."""
-    from pdcs.distributed.mpi import connected
-    from pdcs_cli.run.ranks import follow
-
     # Any rank's signal reaches the root as a request to stop.
     with signals.deferred(second_aborts=False) as stop:
         try:
@@ -64,6 +61,9 @@ def run_on_ranks(run: Callable[..., int]) -> int:
                 f"start them with the mpiexec of {vendor}, or with srun --mpi=pmix or --mpi=pmi2"
             )
             return _refuse(f"the ranks are not connected: {advice}")
+
+        from pdcs.distributed.mpi import connected
+        from pdcs_cli.run.ranks import follow
 
         with connected(MPI.COMM_WORLD, lambda: stop.exit_code) as ranks, ranks.jointly():
             return ranks.broadcast(run(None, ranks)) if ranks.is_root else follow(ranks)

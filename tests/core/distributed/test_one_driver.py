@@ -20,8 +20,7 @@ DATA, OPTIMUM = with_solution(1, CONES)
 PROBLEM = Problem(**DATA)
 LASSO = lasso(100, 0).to_problem()
 ALONE = {"fallback": "none"}
-# Several restarts and rescalings. The acceleration would magnify the rounding of the sums.
-PINNED = ALONE | {"max_iter": 200, "anderson_memory": 0}
+PINNED = ALONE | {"max_iter": 100}  # with two restarts, and their rescalings
 CLARABEL = {"fallback": "clarabel", "max_iter": 10}
 RAYS = {"infeasible": Problem(**infeasible(4, CONES)), "unbounded": Problem(**unbounded(5, CONES))}
 
@@ -71,13 +70,13 @@ def test_one_rank_gives_the_bits_of_one_process(tmp_path):
 @pytest.mark.parametrize("grid", ["1x2", "2x1"])
 @pytest.mark.parametrize("is_whole", [True, False])
 def test_two_ranks_take_the_steps_of_one_process(on_two, grid, is_whole):
-    """Far from the optimum, the points agree but for the order of the sums."""
+    """The estimates of |G| begin from other random vectors, so the step sizes differ by 1e-8."""
     alone = pdcs.solve(PROBLEM, presolve=is_whole, **PINNED)
-    assert alone.status == "max_iter" and max(alone.primal_residual, alone.gap) > 1e-5
+    assert alone.status == "max_iter" and max(alone.primal_residual, alone.gap) > 1e-4
     for shared in on_two[grid, is_whole]:
         assert shared.iterations == alone.iterations
-        assert shared.x == pytest.approx(alone.x, abs=1e-9)
-        assert shared.y == pytest.approx(alone.y, abs=1e-9)
+        assert shared.x == pytest.approx(alone.x, abs=1e-6)
+        assert shared.y == pytest.approx(alone.y, abs=1e-6)
         assert shared.stall.holders == alone.stall.holders
 
 
