@@ -14,7 +14,7 @@ _SAMPLE = 10_000  # entries of an array, which are plenty for its order of magni
 
 
 def has_same_structure(old: StandardForm, new: StandardForm) -> bool:
-    """The same cones, and the same patterns of G and Q."""
+    """Returns whether two problems have the same cones, and the same patterns of G and Q."""
     pattern, cones = ("shape", "indptr", "indices"), ("kinds", "sizes", "members", "weights")
     return (
         _are_equal(old.G, new.G, pattern)
