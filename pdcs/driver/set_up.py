@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pdcs.device.choice import open_device
+from pdcs.driver.root import RootProblem
 from pdcs.optimality.judge import Judge
 from pdcs.pdhg.engine import Engine, MakeEngine
 from pdcs.pdhg.lanczos import spectral_norm
@@ -13,7 +14,6 @@ from pdcs.pdhg.scaling import DataNorms
 from pdcs.pdhg.step_size import fixed_step
 from pdcs.presolve import Presolved, presolve
 from pdcs.problem.units import natural_units
-from pdcs.remote import Remote
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
@@ -30,13 +30,19 @@ def open_engine(settings: Settings, notice: Callable[[str], None]) -> MakeEngine
 
 
 def set_up(
-    judge: Judge, plan: Plan, make_engine: MakeEngine, stop_token: StopToken
+    judge: Judge,
+    plan: Plan,
+    make_engine: MakeEngine,
+    stop_token: StopToken,
+    root: RootProblem | None,
 ) -> tuple[Loop, Presolved]:
     """Raises `StoppedError` if the watch says so."""
     settings, original = plan.settings, judge.form
     presolved = Presolved(original)
-    if settings.presolve and isinstance(original, Remote):  # the other rules need all of G
-        presolved = judge.rotated.rotation
+    if settings.presolve and root:
+        presolved = root.presolve(settings)
+    elif settings.presolve and stop_token.communicator.is_distributed:
+        presolved = judge.rotated.rotation  # the other rules need all of G
     elif settings.presolve:
         presolved = presolve(original, stop_token.poll, ignores_values=plan.expects_updates)
     working = presolved.form
