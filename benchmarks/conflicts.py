@@ -19,8 +19,8 @@ import scipy.sparse as sp
 
 import pdcs_formats
 from pdcs import Settings
-from pdcs.conflicts.entry import explained
 from pdcs.conflicts.explanation import Explanation
+from pdcs.explainer import explained
 from pdcs.problem.standard_form import Domain
 from pdcs_cli.run.model_view import ModelView
 from pdcs_formats import Model

@@ -10,8 +10,8 @@ __version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from pdcs.cones.cone import Cone
-    from pdcs.conflicts.entry import explain
     from pdcs.errors import CheckpointError, DeviceUnavailableError, OptionError, ProblemError
+    from pdcs.explainer import explain
     from pdcs.interfaces.note import rpdhg_solve
     from pdcs.problem.statement import Problem
     from pdcs.result import Progress, Result

@@ -64,6 +64,14 @@ class RootProblem:
         working = block_of_whole(self.communicator, whole and whole.form, settings.cone_scaling)
         return Presolved(working, [_Reductions(whole, original, working)])
 
+    def changed(self, outcome: Outcome, change: Callable[[Outcome], Outcome]) -> Outcome:
+        """Returns this rank's block of what the root makes of an outcome with a point."""
+        if not outcome.point:
+            return outcome
+        point = cast(Pair, gather_point(self._blocks.form, outcome.point.x, outcome.point.y))
+        whole = self.alone(lambda: change(replace(outcome, point=self.judge.assess(*point))))
+        return self.outcome_in_blocks(whole) or outcome
+
     def point_in_blocks(self, point: Assessment | None) -> Assessment | None:
         block = scatter_point(self._blocks.form, (point.x, point.y) if point else None)
         return block and self._blocks.assess(*block)

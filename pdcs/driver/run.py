@@ -92,8 +92,7 @@ class Run:
             working = (iteration.loop, iteration.referee.presolved) if iteration else None
             self._workspace.keep(outcome, working, judge.form)
         if self._plan.settings.vertex:
-            tell = self._observer.notice, self._observer.event
-            outcome = at_vertex(outcome, judge, self._plan.settings, self._stop_token, *tell)
+            outcome = self._at_vertex(outcome, judge, root)
 
         result = result_of(
             self._problem,
@@ -122,6 +121,13 @@ class Run:
         if isinstance(problem, ProblemBlock) and problem.is_whole_on_root:
             return RootProblem(problem.whole, judge, self._stop_token)
         return None
+
+    def _at_vertex(self, outcome: Outcome, judge: Judge, root: RootProblem | None) -> Outcome:
+        observer = self._observer
+        arguments = self._plan.settings, self._stop_token, observer.notice, observer.event
+        if root:
+            return root.changed(outcome, lambda whole: at_vertex(whole, root.judge, *arguments))
+        return at_vertex(outcome, judge, *arguments)
 
     def _stall(self, judge: Judge, outcome: Outcome) -> Stall | None:
         if not (self.loop and outcome.point and outcome.status.is_cut_short):

@@ -27,11 +27,11 @@ from pdcs import __version__
 from pdcs.arrays import Floats, dot
 from pdcs.cones.cone import Cone
 from pdcs.cones.semidefinite import triangle_size
-from pdcs.conflicts.entry import explained
 from pdcs.conflicts.explanation import Explanation
 from pdcs.conflicts.keeping import kept_by
 from pdcs.conflicts.summary import certificate_lines
 from pdcs.errors import DeviceUnavailableError
+from pdcs.explainer import explained
 from pdcs.interfaces.cvxpy_bounds import BoundRows
 from pdcs.interfaces.cvxpy_names import Names
 from pdcs.problem.statement import Problem

@@ -9,7 +9,6 @@ from pdcs.optimality.convergence import OBJECTIVE_ALLOWANCE, at_rounding
 from pdcs.optimality.judge import Assessment, Judge
 from pdcs.optimality.outcome import Outcome
 from pdcs.problem.standard_form import StandardForm
-from pdcs.remote import Remote
 from pdcs.result import Basis
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.options import Settings
@@ -29,7 +28,7 @@ _ATTEMPTS = (Scaling.natural, 1e-7), (Scaling.natural, 1e-10), (Scaling.none, 1e
 
 
 def require_vertex_possible(form: StandardForm) -> None:
-    if isinstance(form, Remote):
+    if form.rows.sharing.everyone.is_distributed:
         raise OptionError("vertex needs the whole matrix, and each rank holds only a part of it")
     if form.has_cones or form.Q is not None:
         what = "cones or quadratic rows" if form.has_cones else "a quadratic objective"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pdcs.conflicts.summary import certificate_lines
-from pdcs.remote import Remote
+from pdcs.distributed.blocks import ProblemBlock
 from pdcs.result import Result
 from pdcs_cli.options.choices import among
 from pdcs_cli.options.declared import READING
@@ -21,7 +21,7 @@ def has_ray(result: Result) -> bool:
 
 
 def named_certificate(translation: Translation, result: Result) -> list[str]:
-    if not has_ray(result) or isinstance(translation.problem._form, Remote):
+    if not has_ray(result) or isinstance(translation.problem, ProblemBlock):
         return []
     return certificate_lines(translation.problem, result, ModelView(translation).name)
 

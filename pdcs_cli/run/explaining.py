@@ -7,11 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pdcs.backends.devices.choice import resolve_device
-from pdcs.conflicts.entry import explained
+from pdcs.communicator import SOLO
 from pdcs.conflicts.explanation import Explanation
 from pdcs.conflicts.keeping import kept_by
+from pdcs.device.choice import resolve_device
 from pdcs.errors import OptionError, ProblemError
+from pdcs.explainer import explained
 from pdcs.runtime.atomic import require_writable
 from pdcs.runtime.text_log import size_phrase
 from pdcs.settings.options import DEFAULTS, overridden
@@ -41,7 +42,7 @@ def explain_file(file: str, choices: Choices, keep: Sequence[str], outputs: Outp
     settings = overridden(choices.settings, {name: DEFAULTS[name] for name in _OF_ONE_SOLVE})
     settings = replace(settings, device=resolve_device(settings.device, terminal.warn))
 
-    translation = read_translated(file, choices.run, settings, None)
+    translation = read_translated(file, choices.run, settings, SOLO)
     problem, view = translation.problem, ModelView(translation)
     held = kept_by(keep, problem.shape, view.name) | view.immovable
     if settings.verbose:

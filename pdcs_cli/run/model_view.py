@@ -11,9 +11,9 @@ import numpy as np
 
 from pdcs.arrays import Flags, Floats
 from pdcs.cones.kind import Kind
-from pdcs.conflicts.entry import namer_of
 from pdcs.conflicts.explanation import Explanation
 from pdcs.conflicts.findings import Conflict, Move, Repair
+from pdcs.explainer import namer_of
 from pdcs.problem.standard_form import Domain
 from pdcs_formats import Model
 from pdcs_formats.translation import Translation

@@ -13,7 +13,7 @@ import pdcs
 from pdcs import Cone, Problem, Settings
 from pdcs.conflicts import null_space
 from pdcs.conflicts.elastic import elastic_certificate
-from pdcs.conflicts.entry import explained, namer_of
+from pdcs.explainer import explained, namer_of
 
 INF = np.inf
 

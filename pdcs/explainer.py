@@ -1,4 +1,4 @@
-"""`pdcs.explain`. This is the only module of the package that imports the solver."""
+"""The entry to explanations, `pdcs.explain`. The work is in pdcs/conflicts."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
