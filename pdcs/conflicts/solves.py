@@ -15,7 +15,7 @@ from pdcs.status import Status
 Solve = Callable[..., Result]  # as `pdcs.solve`
 Start = tuple[Floats | None, Floats | None]
 
-_OUTPUTS = ("verbose", "logfile_name", "checkpoint", "checkpoint_interval")
+_OUTPUTS = ("verbose", "logfile_name", "checkpoint", "checkpoint_interval", "vertex")
 _INSTANT = 1e-6  # seconds; a solve's time limit must be positive
 
 # Rows and columns of one of our own problems. On larger ones, Clarabel's turns cost up to ten times

@@ -1,9 +1,10 @@
-"""The driver's loop: take PDHG's proposals, and at its checks report, save and try the fallback."""
+"""The driver's loop: take PDHG's proposals, and at checks report, save and give others a turn."""
 
 import hashlib
 import math
 from dataclasses import replace
 
+from pdcs.driver.elastic import ElasticTurns
 from pdcs.driver.fallback import Fallback
 from pdcs.driver.progress import ProgressReporter
 from pdcs.driver.referee import Referee
@@ -26,6 +27,7 @@ class Iteration:
         reporter: ProgressReporter,
         checkpoint: Checkpoint | None,
         fallback: Fallback,
+        elastic: ElasticTurns | None,
     ) -> None:
         self.loop = loop
         self.referee = referee
@@ -33,6 +35,7 @@ class Iteration:
         self._reporter = reporter
         self._checkpoint = checkpoint
         self._fallback = fallback
+        self._elastic = elastic
         self._speed = 1.0 if loop.engine.device.name == "cpu" else _GPU_SPEED
 
     def run(self) -> Outcome:
@@ -83,7 +86,7 @@ class Iteration:
             self._reporter.check(self.loop, event.errors)
             if self._checkpoint and self._checkpoint.is_due and self.loop.state.steps:
                 self._save(None)
-            if answer := self._turn_of_fallback():
+            if answer := self._turn_of_fallback() or self._turn_of_elastic():
                 return answer
         return None
 
@@ -104,6 +107,11 @@ class Iteration:
             self._reporter.event("going on from Clarabel's point")
             fallback.state.has_led = True
             loop.jump_to(*self.referee.presolved.reduce(point.x, point.y))
+        return None
+
+    def _turn_of_elastic(self) -> Outcome | None:
+        if self._elastic and self._elastic.is_due(self.loop) and not self._stop_token.should_stop():
+            return self._elastic.take_turn(self.loop)
         return None
 
     def _at_limit(self, status: Status) -> Outcome:
@@ -139,6 +147,8 @@ class Iteration:
 
         # Screening's arrays come and go with its working set.
         parts = loop.parts() | {"fallback": self._fallback}
+        if self._elastic:
+            parts["elastic"] = self._elastic
         for part in (part for part in parts.values() if part is not loop.screening):
             layout.update(str([len(array) for array in part.saved_arrays().values()]).encode())
         layouts = self._stop_token.communicator.gathered(layout.hexdigest())

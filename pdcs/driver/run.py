@@ -1,7 +1,9 @@
 """One solve, phase by phase."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from pdcs.distributed.blocks import ProblemBlock
 from pdcs.distributed.mpi import MpiCommunicator
 from pdcs.driver.answer import result_of
 from pdcs.driver.deadline import seconds_to_finish, warn_of_overrun
+from pdcs.driver.elastic import ElasticTurns
 from pdcs.driver.fallback import Fallback
 from pdcs.driver.feasibility import plan_of_search, without_objective
 from pdcs.driver.iteration import Iteration
@@ -31,12 +34,12 @@ from pdcs.presolve import Presolved
 from pdcs.problem.repairs import require_bounded
 from pdcs.problem.statement import Problem
 from pdcs.remote import gather, scatter_point
-from pdcs.result import Result, Stall
+from pdcs.result import Progress, Result, Stall
 from pdcs.runtime.checkpoint import Checkpoint
 from pdcs.runtime.library_threads import library_threads_for
 from pdcs.runtime.memory import require_solve_memory
 from pdcs.runtime.stop_token import StoppedError, StopToken
-from pdcs.settings.options import Settings
+from pdcs.settings.options import Settings, overridden
 from pdcs.settings.plan import Plan
 from pdcs.settings.tuning import LARGE
 from pdcs.status import Status
@@ -226,7 +229,8 @@ class Run:
             referee = Referee(judge, presolved, settings, stop_token.should_stop)
             arguments = referee, stop_token, self._reporter.event
             fallback = RootFallback(root, *arguments) if root else Fallback(*arguments)
-            iteration = Iteration(loop, referee, stop_token, self._reporter, checkpoint, fallback)
+            others = fallback, self._elastic(referee)
+            iteration = Iteration(loop, referee, stop_token, self._reporter, checkpoint, *others)
             is_under_way = bool(unfinished) or iteration.resume()
             if not (renewed or is_under_way):
                 set_first_step(loop, plan, stop_token)
@@ -245,6 +249,11 @@ class Run:
                 self._reporter.set_up_ends()
             return iteration.run()
 
+    def _elastic(self, referee: Referee) -> ElasticTurns | None:
+        if self._communicator.is_distributed or referee.settings.preset == "paper":
+            return None
+        return ElasticTurns(referee, _AuxiliaryRun.solved, self._reporter.event)
+
     def _reserve_time(self, judge: Judge, loop: Loop, presolved: Presolved) -> float:
         settings, notice = self._plan.settings, self._observer.notice
         is_on_cpu = loop.engine.device.name == "cpu"
@@ -253,3 +262,21 @@ class Run:
         seconds = seconds_to_finish(*forms, is_on_cpu, settings.time_limit, notice)
         self._stop_token.reserve = float(self._communicator.combined(seconds, "largest"))
         return self._stop_token.reserve
+
+
+class _AuxiliaryRun(Run):
+    """A silent solve on behalf of another, which has no elastic problem of its own."""
+
+    @classmethod
+    def solved(
+        cls,
+        problem: Problem,
+        settings: Settings,
+        warm_start: WarmStart,
+        callback: Callable[[Progress], object],
+        **options: Any,
+    ) -> Result:
+        return cls(problem, overridden(settings, options), Observer(callback)).solve(warm_start)
+
+    def _elastic(self, referee: Referee) -> None:
+        return None

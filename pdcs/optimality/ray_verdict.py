@@ -30,8 +30,11 @@ def ray_verdict(
     judge: Judge, kind: str, x: Floats, y: Floats, settings: Settings, effort: Effort
 ) -> Outcome | None:
     certificate = certificate_against(judge.rotated, kind, x, y, effort)
-    if not certificate.holds(effort.tolerance):
-        return None
+    return outcome_of(certificate, kind, settings) if certificate.holds(effort.tolerance) else None
+
+
+def outcome_of(certificate: Certificate, kind: str, settings: Settings) -> Outcome:
+    """Returns the verdict of a certificate that holds."""
     is_high = certificate.error <= getattr(settings, f"eps_{kind}_infeasible_high_acc")
     return Outcome(
         Status(f"{kind}_infeasible_{'high' if is_high else 'low'}_acc"), certificate=certificate

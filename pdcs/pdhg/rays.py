@@ -46,6 +46,12 @@ class Rays(Stateful):
     def sees_ray(self) -> bool:
         return self.state.error <= _NEAR
 
+    @property
+    def fails_to_prove_infeasibility(self) -> bool:
+        """Whether the iterates follow such a ray, of which even the hard try has made no proof."""
+        state = self.state
+        return state.side == "primal" and state.error <= _WORTH_TRYING and state.tries > _HARD_TRY
+
     def suspicion(self) -> str | None:
         """What a ray that is no proof hints at, for a run that ends at a limit."""
         if not self.sees_ray:

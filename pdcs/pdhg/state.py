@@ -17,7 +17,7 @@ class Counts:
     probes: int = 0  # the steps that only measure a candidate
     restarts: int = 0
     work: float = 0.0  # of the steps, in nonzeros; a step on a working set counts for less
-    reported: int = 0  # the iterations of the earlier solves that this one continues
+    reported: int = 0  # the iterations of earlier solves, less those that other problems have taken
 
     @property
     def iterations(self) -> int:

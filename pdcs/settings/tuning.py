@@ -50,6 +50,7 @@ class Switches:
     # Rays
     iterate_as_ray: bool = True
     exact_ray: bool = True
+    elastic_turns: bool = True
 
 
 USES = Switches()

@@ -276,3 +276,24 @@ def test_the_elastic_duals_prove_only_what_is_so():
     assert proof_of(random_infeasible(0), 3)[1] <= 3
     assert proof_of(overbooked(h_upper=[3, 5, INF]), 20_000)[0] is None
     assert proof_of(Problem(c=[1, 1], G=[[1, 1]], h=[1e12]), 20_000)[0] is None
+
+
+def without_own_proofs(monkeypatch):
+    """Rejects each ray of a loop, so that only the elastic problem can give the verdict."""
+    monkeypatch.setattr("pdcs.driver.referee.Referee._of_ray", lambda *_: None)
+
+
+def test_a_solve_whose_ray_stays_rough_turns_to_the_elastic_problem(monkeypatch):
+    without_own_proofs(monkeypatch)
+    result = pdcs.solve(chain(50), fallback="none", presolve=False, max_iter=100_000)
+    assert result.status.is_primal_infeasible
+    assert result.y / abs(result.y).max() == pytest.approx(-np.ones(50))
+
+
+@pytest.mark.parametrize("max_iter", [900, 3000])
+def test_the_elastic_turns_count_toward_the_limit(monkeypatch, capsys, max_iter):
+    without_own_proofs(monkeypatch)
+    monkeypatch.setattr("pdcs.conflicts.elastic.proved_part", lambda *_, **__: None)
+    result = pdcs.solve(overbooked(), fallback="none", presolve=False, max_iter=max_iter, verbose=1)
+    assert "with elastic sides" in capsys.readouterr().out
+    assert (result.status, result.iterations) == ("max_iter", max_iter)
