@@ -44,7 +44,7 @@ _HOMES = {
     "Settings": "settings.options",
     "Solver": "solver",
     "Status": "status",
-    "explain": "conflicts.entry",
+    "explain": "explainer",
     "rpdhg_solve": "interfaces.note",
     "solve": "solver",
 }

@@ -67,11 +67,15 @@ class Scalars:
 @dataclass
 class Stopwatch:
     seconds: float = 0.0  # spent in the device's operations
-    edition: int = 0  # rises when arrays move, which voids the programs built before
 
     def take(self) -> float:
         seconds, self.seconds = self.seconds, 0.0
         return seconds
+
+
+@dataclass
+class Edition:
+    number: int = 0  # rises when arrays move, which voids the programs built before
 
 
 @dataclass(frozen=True)
@@ -79,11 +83,12 @@ class Runner:
     device: Device
     scalars: Scalars
     stopwatch: Stopwatch
+    edition: Edition
     poll: Callable[[], None] | None = None
 
     @classmethod
     def on(cls, device: Device) -> Self:
-        return cls(device, Scalars(device), Stopwatch())
+        return cls(device, Scalars(device), Stopwatch(), Edition())
 
     def for_work(self, work: int) -> Self:
         return replace(self, device=self.device.for_work(work))
@@ -136,7 +141,7 @@ class Programs:
 
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
-        self._edition = runner.stopwatch.edition
+        self._edition = runner.edition.number
         self._stages: dict[Hashable, Stages] = {}
         self._programs: dict[Hashable, Any] = {}
 
@@ -148,8 +153,8 @@ class Programs:
         return self._stages[key]
 
     def of(self, build: Any, *arguments: Hashable) -> Any:
-        if self._edition != self._runner.stopwatch.edition:
-            self._edition = self._runner.stopwatch.edition
+        if self._edition != self._runner.edition.number:
+            self._edition = self._runner.edition.number
             self._stages.clear()
             self._programs.clear()
 

@@ -6,9 +6,9 @@ on counts of work and never on the clock, so results repeat to the bit.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdcs.driver.referee import Referee
 from pdcs.fallback.cost import LEAST_WORK, Cost, analysed_cost, least_cost
@@ -38,6 +38,7 @@ class _Turn(NamedTuple):
 class FallbackState:
     turns: int = 0  # that Clarabel has finished
     last_turn_at: float = 0.0  # in PDHG's work
+    cost: list[Any] = field(default_factory=list)  # of the next turn, as far as it is known
     has_led: bool = False  # whether PDHG has gone on from a point of Clarabel's
 
 
@@ -46,11 +47,10 @@ class Fallback(Stateful):
         self, referee: Referee, stop_token: StopToken, tell: Callable[[str], None]
     ) -> None:
         self.state = FallbackState()
-        self.best: Assessment | None = None  # of the points that were not accepted
+        self.best: Assessment | None = None  # of the rejected points, until the driver takes it
         self._referee = referee
         self._stop_token = stop_token
         self._tell = tell
-        self._cost: Cost | None = None  # of the next turn, as far as it is known
 
     def is_due(self, work: float, error: float) -> bool:
         """Whether Clarabel's turn has come, after so much work of PDHG's has left that error."""
@@ -59,17 +59,18 @@ class Fallback(Stateful):
         if allowed < LEAST_WORK or not self._has_turn():
             return False
 
-        self._cost = self._cost or least_cost(self._next_form())
-        if self._cost.work <= allowed and not self._cost.is_complete:
+        cost = self._known_cost()
+        if cost.work <= allowed and not cost.is_complete:
             cost = self._analysed(_ANALYSIS_SHARE * work)
             least = 0.0 if cost.is_complete else _RETRY * allowed
-            self._cost = cost._replace(work=max(cost.work, least))
-        return self._cost.work <= allowed
+            cost = cost._replace(work=max(cost.work, least))
+        self.state.cost = list(cost)
+        return cost.work <= allowed
 
     def take_turn(self, work: float) -> Outcome | None:
         """Returns Clarabel's answer if it is accepted."""
-        (referee, variant), cost = self._turns[self.state.turns], self._cost
-        if not (cost and cost.is_complete):
+        (referee, variant), cost = self._turns[self.state.turns], self._known_cost()
+        if not cost.is_complete:
             cost = self._analysed(math.inf)
         if self._stop_token.should_stop():
             return None
@@ -131,7 +132,10 @@ class Fallback(Stateful):
 
     def _end_turn(self, work: float) -> None:
         self.state.turns += 1
-        self.state.last_turn_at, self._cost = work, None
+        self.state.last_turn_at, self.state.cost = work, []
+
+    def _known_cost(self) -> Cost:
+        return Cost(*self.state.cost) if self.state.cost else least_cost(self._next_form())
 
     def _analysed(self, most_work: float) -> Cost:
         form = self._next_form()

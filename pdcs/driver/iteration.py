@@ -84,10 +84,10 @@ class Iteration:
                 continue
 
             self._reporter.check(self.loop, event.errors)
-            if self._checkpoint and self._checkpoint.is_due and self.loop.state.steps:
-                self._save(None)
             if answer := self._turn_of_fallback() or self._turn_of_elastic():
                 return answer
+            if self._checkpoint and self._checkpoint.is_due and self.loop.state.steps:
+                self._save(None)
         return None
 
     def _turn_of_fallback(self) -> Outcome | None:
@@ -98,11 +98,11 @@ class Iteration:
         ):
             return None
 
-        earlier = fallback.best
         outcome, point = fallback.take_turn(work), fallback.best
-        if outcome or not point or point is earlier or self._stop_token.should_stop():
+        if outcome or not point or self._stop_token.should_stop():
             return outcome
 
+        fallback.best = None  # a checkpoint would not hold it
         if fallback.error_of(point) < loop.termination.best_error:
             self._reporter.event("going on from Clarabel's point")
             fallback.state.has_led = True

@@ -144,8 +144,8 @@ class RootFallback(Fallback):
 
     def _shared(self, turns: Callable[[], Outcome | None]) -> Outcome | None:
         root = self._root
-        earlier = root.alone(lambda: self._whole.best)
         outcome = root.alone(turns)
-        best = root.alone(lambda: self._whole.best)
-        self.best = root.point_in_blocks(None if best is earlier else best) or self.best
+        self.best = root.point_in_blocks(root.alone(lambda: self._whole.best))
+        if root.communicator.is_root:
+            self._whole.best = None
         return root.outcome_in_blocks(outcome)

@@ -23,6 +23,7 @@ _LONGEST_SPACING = 0.25  # of all steps so far, as restarts and rescalings wait 
 @dataclass
 class ScheduleState:
     next_check: int = 0  # in steps
+    has_early_checks: bool = True
 
 
 class Schedule(Stateful):
@@ -38,13 +39,11 @@ class Schedule(Stateful):
 
         size = engine.size
         self._is_tiny = _EARLY_SPACING * size.work < _CHECK_COST * size.round_trip
-        self._closest = 2 * _EARLY_SPACING if self._is_tiny else _EARLY_SPACING
 
     def reset(self) -> None:
         """A later solve has a fair scale already, so early checks no longer repay a tiny one."""
         super().reset()
-        if self._is_tiny:
-            self._closest = self._plan.settings.check_freq
+        self.state.has_early_checks = not self._is_tiny
 
     def set_next_check(self) -> None:
         steps = self._counts.steps
@@ -54,11 +53,10 @@ class Schedule(Stateful):
     def _spacing(self) -> int:
         steps = self._counts.steps
         spacing = usual = self._plan.settings.check_freq
+        closest = 2 * _EARLY_SPACING if self._is_tiny else _EARLY_SPACING
+        is_early = self._plan.rescales and self.state.has_early_checks
         while (
-            self._plan.rescales
-            and spacing > self._closest
-            and steps < _EARLY_CHECKS * spacing
-            and USES.early_checks
+            is_early and spacing > closest and steps < _EARLY_CHECKS * spacing and USES.early_checks
         ):
             spacing //= 2
 

@@ -16,6 +16,7 @@ from pdcs.explainer import explained
 from pdcs.runtime.atomic import require_writable
 from pdcs.runtime.text_log import size_phrase
 from pdcs.settings.options import DEFAULTS, overridden
+from pdcs.solver import SingleSolve
 from pdcs.status import Status
 from pdcs_cli import signals
 from pdcs_cli.display import terminal
@@ -47,7 +48,7 @@ def explain_file(file: str, choices: Choices, keep: Sequence[str], outputs: Outp
     held = kept_by(keep, problem.shape, view.name) | view.immovable
     if settings.verbose:
         terminal.tell(f"{file}: {size_phrase(translation.model.A.shape, translation.nonzeros)}")
-    for notice in problem._warnings:
+    for notice in SingleSolve(problem).warnings:
         terminal.warn(notice)
 
     with signals.deferred() as stop, _progress(bool(settings.verbose)) as tell:

@@ -50,11 +50,11 @@ def test_a_higher_limit_retries_only_what_reached_it(solved):
     slow_program(Path("in/slow.mps"))
     assert solved("--time-limit", 0) == ["quick", "slow"]
     assert solved("--time-limit", 0, "--max-iter", 5) == []
-    assert solved("--max-iter", 250) == ["quick", "slow"]
+    assert solved("--max-iter", 400) == ["quick", "slow"]
     assert [row["status"] for row in rows()] == ["optimal", "max_iter"]
     quick = Path("out/quick.solution.json").read_bytes()
 
-    assert solved("--max-iter", 5) == solved("--max-iter", 250, "--time-limit", "inf") == []
+    assert solved("--max-iter", 5) == solved("--max-iter", 400, "--time-limit", "inf") == []
     assert solved() == ["slow"]
     assert [row["status"] for row in rows()] == ["optimal", "optimal"]
     assert json.loads(Path("out/slow.solution.json").read_text())["status"] == "optimal"

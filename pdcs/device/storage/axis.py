@@ -71,7 +71,7 @@ class Axis:
 
     def _make_room(self, runner: Runner, slices: int) -> None:
         """Intervals that outgrow their room get all that any can need, so they move only once."""
-        runner.stopwatch.edition += self._room > 0
+        runner.edition.number += self._room > 0
         self._room = slices
 
         lower, upper = (self._device.zeros(slices * SLICE) for _ in range(2))

@@ -72,7 +72,7 @@ class SlicedMatrix(Matrix):
         if source.value_size > self.value_size:
             self._allocate_entries(8)
         self._fill(runner, source, [])
-        runner.stopwatch.edition += self.packed.words != before
+        runner.edition.number += self.packed.words != before
 
     def part(self, row_lengths: DeviceArray, column_places: DeviceArray) -> Source:
         """Some rows and columns, as the source of another matrix."""

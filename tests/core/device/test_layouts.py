@@ -133,7 +133,7 @@ def test_new_values_go_in_place_unless_they_need_more_room(name):
     for factor, editions in ((3.0, 0), (0.1, 2), (-2.0, 2), (0.7, 2)):
         upload.replace(runner, replace(upload.form, G=matrix * factor))
         assert_products(runner, upload)
-        assert runner.ledger.edition == editions
+        assert runner.edition.number == editions
 
 
 def test_intervals_are_merged_and_part_again():
@@ -151,7 +151,7 @@ def test_intervals_are_merged_and_part_again():
         upload.replace(runner, replace(upload.form, columns=domain))
         places = (columns.intervals["slots"][:, None] + np.arange(8)).ravel()
         assert (columns.intervals["lower"][places] == lower[columns.origins]).all()
-        assert runner.ledger.edition == editions
+        assert runner.edition.number == editions
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -18,6 +18,7 @@ from support.places import PDCS, table, wait_for
 from support.problems import LINEAR, infeasible, slow_program, unbounded, with_solution
 
 import pdcs
+import pdcs_formats
 from pdcs import Cone
 from pdcs.driver import fallback
 from pdcs.fallback import attempt, method
@@ -288,3 +289,19 @@ def test_the_process_ends_with_the_command(tmp_path, stop):
     assert time.monotonic() - asked < 50
     if stop == signal.SIGINT:
         assert json.loads((tmp_path / "a.solution.json").read_text())["status"] == "interrupted"
+
+
+@pytest.mark.filterwarnings("ignore:resuming")
+def test_a_resume_from_any_check_around_a_turn_ends_as_an_unbroken_run(tmp_path):
+    problem = pdcs_formats.read(slow_program(tmp_path / "a.mps")).to_problem()
+    path, saved = tmp_path / "state", []
+    options = {"tol": 1e-300, "max_iter": 1500, "checkpoint": str(path)}
+
+    def keep(_):
+        saved.extend([path.read_bytes()] if path.exists() else [])
+
+    unbroken = pdcs.solve(problem, callback=keep, checkpoint_interval=1e-9, **options)
+    assert unbroken.solver == "clarabel+pdcs"
+    for contents in saved:
+        path.write_bytes(contents)
+        assert np.array_equal(pdcs.solve(problem, **options).x, unbroken.x)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from pdcs.observer import Observer
 from pdcs.pdhg import restarts
 from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.paper.duality_gap import normalized_gap
+from pdcs.pdhg.step_size import movement
 from pdcs.problem.units import natural_units
 from pdcs.settings.plan import Plan
 
@@ -86,7 +89,12 @@ def test_normalized_gap_matches_its_definition(radius):
     ]
     gain = (G.T @ y - data["c"]) @ (new_x - x) + (data["h"] - G @ x) @ (new_y - y)
     expected = cp.Problem(cp.Maximize(gain), [ball, *sets]).solve(solver=cp.CLARABEL) / radius
-    assert normalized_gap(engine, point, radius) == pytest.approx(expected, rel=1e-4)
+
+    def norm(move):
+        return (movement(move, 3.0) / 0.2) ** 0.5
+
+    found = normalized_gap(partial(engine.gap_along, point), norm, radius)
+    assert found == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("method", ["average", "halpern"])

@@ -43,7 +43,7 @@ PROBLEMS = {
     "cliques.py": tridiagonal_blocks(120, 1),
     "chains.py": convex_fit(400),
     "coarsening.py": convex_fit(400),
-    "mixing.py": lopsided_cone(),
+    "cone_rotation.py": lopsided_cone(),
 }
 
 
@@ -60,7 +60,7 @@ def test_there_is_a_poll_before_each_rule_and_inside_the_slow_ones(module, monke
     assert module in events
 
 
-@pytest.mark.parametrize("module", ["splitting.py", "mixing.py"])
+@pytest.mark.parametrize("module", ["splitting.py", "cone_rotation.py"])
 def test_an_interrupt_at_any_poll_ends_the_solve(module):
     problem, polls = PROBLEMS[module], []
     presolve(problem._form, lambda: polls.append(None))
