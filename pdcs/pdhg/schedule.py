@@ -54,10 +54,8 @@ class Schedule(Stateful):
         steps = self._counts.steps
         spacing = usual = self._plan.settings.check_freq
         closest = 2 * _EARLY_SPACING if self._is_tiny else _EARLY_SPACING
-        is_early = self._plan.rescales and self.state.has_early_checks
-        while (
-            is_early and spacing > closest and steps < _EARLY_CHECKS * spacing and USES.early_checks
-        ):
+        is_early = self._plan.rescales and self.state.has_early_checks and USES.early_checks
+        while is_early and spacing > closest and steps < _EARLY_CHECKS * spacing:
             spacing //= 2
 
         share = self._engine.working_set.share
