@@ -80,8 +80,9 @@ def _moved(elastic: Elastic, moves: Floats, margins: Floats) -> tuple[Floats, St
 def _rounded(needed: Floats, sides: Floats, sizes: Floats) -> Floats:
     """Drops the digits that are only the solve's error, and that the margin far exceeds."""
     resolutions = np.minimum(_ROUNDED * _OF_SIZE * sizes, _ROUNDED * abs(needed - sides))
-    powers = 10.0 ** np.ceil(-np.log10(resolutions))
-    rounded: Floats = np.round(needed * powers) / powers + 0.0
+    powers = 10.0 ** np.floor(-np.log10(resolutions))
+    coarse, fine = (np.round(needed * each) / each + 0.0 for each in (powers, 10 * powers))
+    rounded: Floats = np.where(abs(coarse - needed) <= resolutions, coarse, fine)
     return rounded
 
 

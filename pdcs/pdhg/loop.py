@@ -18,20 +18,16 @@ from pdcs.pdhg.scaling import Rescaling
 from pdcs.pdhg.schedule import Schedule
 from pdcs.pdhg.screening import Screening
 from pdcs.pdhg.state import Candidate, Counts
-from pdcs.pdhg.step_size import SAFETY, movement
 from pdcs.pdhg.termination import Termination
 from pdcs.pdhg.trend import Trend
 from pdcs.problem.standard_form import StandardForm
 from pdcs.runtime.stateful import Stateful
 from pdcs.runtime.stop_token import StopToken
 from pdcs.settings.plan import Plan
-from pdcs.settings.tuning import USES
 from pdcs.status import Status
 
 _ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
 _NEARLY_OPTIMAL = 30.0  # from this many tolerances, every candidate is measured
-_GUARDED_STEPS = 10_000  # after a rescaling; later moves may be mere rounding
-_LARGEST_MISS = 1.5  # of the estimate of |G|; a move that shows more is rounding too
 _CHECK_WORK = 8000  # in nonzeros: a step's share of the host's time in the checks
 
 
@@ -185,25 +181,7 @@ class Loop(Stateful):
 
         if self.screening:
             self.screening.observe(check, self.engine.weight)
-        self._guard_step(last)
         return sorted(candidates, key=lambda each: each.fixed_point_error)
-
-    def _guard_step(self, last: Candidate) -> None:
-        """|G| is estimated from below. A move that shows it to be larger shortens the step."""
-        if not last.move or self._plan.settings.use_adaptive_step_size_weight:
-            return
-        engine = self.engine
-        moved = movement(last.move, engine.weight)
-        interaction = 2 * abs(last.move.interaction)
-
-        rescaled_at = self.rescaling.state.rescaled_at if self.rescaling else 0
-        is_recent = self.state.steps < rescaled_at + _GUARDED_STEPS
-        if (
-            is_recent
-            and moved < engine.step * interaction < _LARGEST_MISS * moved
-            and USES.step_guard
-        ):
-            engine.set_step(SAFETY * moved / interaction, engine.weight)
 
     def _worth_measuring(self, candidates: list[Candidate]) -> list[Candidate]:
         """Unprobed candidates are in no order, so the first says nothing of the others."""
@@ -214,11 +192,10 @@ class Loop(Stateful):
         return candidates if is_near else [first]
 
     def _restart(self, chosen: Candidate, stop_token: StopToken) -> None:
-        errors = self.termination.to_balance(chosen)
         rescale = None
-        if self.rescaling and self.rescaling.is_due(self.rays.sees_ray):
+        if self.rescaling and self.rescaling.is_due():
             rescale = partial(
                 self.rescaling.rescale, self.engine.step, self.engine.lanczos, stop_token.poll
             )
-        if self.restarts.restart(chosen, errors, rescale):
+        if self.restarts.restart(chosen, rescale):
             self._forget_moves()

@@ -2,7 +2,6 @@
 
 import math
 
-from pdcs.optimality.errors import Triple
 from pdcs.pdhg.measure import Move, Typical
 from pdcs.settings.tuning import USES
 
@@ -10,9 +9,6 @@ from pdcs.settings.tuning import USES
 _THETA = 0.65  # the new ratio's share in an update
 _LARGEST_CHANGE = 100.0  # at one restart, as a single epoch's moves can mislead
 _ONE_SIDED_CHANGE = 4.0  # toward the only side that has moved
-_AHEAD = 10.0  # a side whose residual is this many times smaller may not be favoured
-_FAR_AHEAD, _PUSH = 100.0, 2.0  # and from this many times, the weight moves against it by so much
-_BESIDE_GAP = 0.3  # a residual under this share of the gap is not what holds the run back
 _WIDEST_RANGE = 1e120  # around the first weight; it only keeps the steps finite
 
 _FAR_OUT = 1e6  # from the ratio of the sizes of y and x, where one side's steps may be lost
@@ -20,7 +16,7 @@ _ROUNDING = 1e-11  # of a point's size; a smaller move is no sign of convergence
 
 
 def initial_weight(cost_norm: float, side_norm: float, natural_ratio: float) -> float:
-    """Between two guesses at |y| / |x|: |c| / |h|, and the ratio of their natural sizes.
+    """Blends two guesses at |y| / |x|: |c| / |h|, and the ratio of their natural sizes.
 
     The first is too small where few variables have costs, and the second too large where many
     rows are slack.
@@ -30,8 +26,8 @@ def initial_weight(cost_norm: float, side_norm: float, natural_ratio: float) -> 
     return weight if 0 < weight < math.inf else 1.0
 
 
-def guarded_update(weight: float, initial: float, moved: Move, errors: Triple) -> float:
-    """The note's update, which may not favour the side whose residual is far ahead already."""
+def guarded_update(weight: float, initial: float, moved: Move) -> float:
+    """Moves the weight toward the ratio of the dual and primal moves, by a bounded factor."""
     primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
     if primal > 0 and dual > 0:
         log_ratio = math.log(dual) - math.log(primal)
@@ -39,31 +35,21 @@ def guarded_update(weight: float, initial: float, moved: Move, errors: Triple) -
         proposed = _near(smoothed, weight, _LARGEST_CHANGE)
     else:
         proposed = weight * _ONE_SIDED_CHANGE ** ((dual > 0) - (primal > 0))
-
-    if push := _push(errors.primal, errors.dual, errors.gap):
-        proposed = max(proposed, weight * push)
-    elif push := _push(errors.dual, errors.primal, errors.gap):
-        proposed = min(proposed, weight / push)
     return _near(proposed, initial, _WIDEST_RANGE)
-
-
-def _push(residual: float, other: float, gap: float) -> float | None:
-    """The least change of the weight in favour of a residual, if that lags."""
-    if residual > _AHEAD * other and residual > _BESIDE_GAP * gap and USES.weight_guard:
-        return _PUSH if residual > _FAR_AHEAD * other and USES.weight_push else 1.0
-    return None
 
 
 def _near(value: float, centre: float, factor: float) -> float:
     return min(max(value, centre / factor), centre * factor)
 
 
-def is_far_out(weight: float, initial: float) -> bool:
-    return weight != _near(weight, initial, _FAR_OUT)
+def may_be_stuck(weight: float, initial: float, moved: Move) -> bool:
+    """A cheap test for whether `unstuck` is worth the sizes that it needs."""
+    has_resting_side = not (moved.primal_squares and moved.dual_squares)
+    return has_resting_side or weight != _near(weight, initial, _FAR_OUT)
 
 
 def unstuck(weight: float, moved: Move, size: Move, typical: Typical) -> float:
-    """A runaway weight loses one side's steps in rounding, which looks like convergence."""
+    """Resets a weight so extreme that one side's steps are lost in rounding."""
     natural = (typical.y + math.sqrt(size.dual_squares)) / (
         typical.x + math.sqrt(size.primal_squares)
     )

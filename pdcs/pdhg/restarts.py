@@ -6,18 +6,16 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from pdcs.device.storage.vectors import Point
-from pdcs.optimality.errors import Triple
 from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.measure import Move
 from pdcs.pdhg.momentum import next_friction
 from pdcs.pdhg.paper.duality_gap import kkt_error, normalized_gap
 from pdcs.pdhg.paper.primal_weight import note_update
-from pdcs.pdhg.primal_weight import guarded_update, is_far_out, unstuck
+from pdcs.pdhg.primal_weight import guarded_update, may_be_stuck, unstuck
 from pdcs.pdhg.state import Candidate, Counts
 from pdcs.pdhg.step_size import fixed_point_error, movement
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.plan import Plan
-from pdcs.settings.tuning import USES
 
 FIXED_POINT, GAP, KKT = "fixed_point", "gap", "kkt"  # the measures of progress
 _SMALL_CHANGE = 2.0  # of the weight or the friction; less is not worth Anderson's history
@@ -62,7 +60,7 @@ class Restarts(Stateful):
         return candidate
 
     def choose(self, candidates: list[Candidate]) -> Candidate | None:
-        """The candidate to restart from, if a restart is due."""
+        """Returns the candidate to restart from, if a restart is due."""
         if self._plan.restarts_on_fixed_point:
             errors = [each.fixed_point_error for each in candidates]
             return self._if_due(FIXED_POINT, candidates, errors)
@@ -110,16 +108,14 @@ class Restarts(Stateful):
         is_long = steps - state.epoch_start >= settings.restart_artificial * steps
         return candidates[values.index(value)] if has_decayed or has_stalled or is_long else None
 
-    def restart(
-        self, chosen: Candidate, errors: Triple, rescale: Callable[[], float] | None
-    ) -> bool:
-        """With `rescale` if that is due. Returns whether the step sizes have changed."""
+    def restart(self, chosen: Candidate, rescale: Callable[[], float] | None) -> bool:
+        """Restarts, with `rescale` if that is due. Returns whether the step sizes have changed."""
         engine = self._engine
         moved = engine.distance_from_anchor(chosen.point)
         engine.restart_from(chosen.point)
 
         step = rescale() if rescale else engine.step
-        weight = self._next_weight(moved, errors)
+        weight = self._next_weight(moved)
         friction = next_friction(engine.friction, moved) if self._plan.fuses_steps else 1.0
         changes = weight / engine.weight, friction / engine.friction
         changes_steps = rescale is not None or any(map(self._is_worth_making, changes))
@@ -151,7 +147,7 @@ class Restarts(Stateful):
             return not 1 / _SMALL_CHANGE < change < _SMALL_CHANGE
         return change != 1
 
-    def _next_weight(self, moved: Move, errors: Triple) -> float:
+    def _next_weight(self, moved: Move) -> float:
         rule = self._plan.settings.weight_rule
         weight, initial = self._engine.weight, self.state.initial_weight
         if rule == "fixed" or not math.isfinite(moved.primal_squares + moved.dual_squares):
@@ -159,15 +155,8 @@ class Restarts(Stateful):
         if rule == "note":
             return note_update(weight, initial, moved)
 
-        # Where Q caps the primal step, a lower weight does nothing for the dual residual.
-        if (
-            self._engine.step * self._engine.friction * moved.damped > weight * moved.primal_squares
-            and USES.weight_under_damping
-        ):
-            errors = errors._replace(dual=min(errors.dual, errors.primal))
-
-        weight = guarded_update(weight, initial, moved, errors)
-        if is_far_out(weight, initial):
+        weight = guarded_update(weight, initial, moved)
+        if may_be_stuck(weight, initial, moved):
             return unstuck(
                 weight, moved, self._engine.size_of(self._engine.anchor), self._engine.typical
             )

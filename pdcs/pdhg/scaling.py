@@ -33,7 +33,7 @@ from pdcs.pdhg.step_size import SAFETY, fixed_step
 from pdcs.problem.units import Units
 from pdcs.runtime.stateful import Saved, Stateful
 from pdcs.runtime.stop_token import Poll, StoppedError
-from pdcs.settings.tuning import LARGE, USES, BackOff
+from pdcs.settings.tuning import LARGE, BackOff
 
 
 class DataNorms(NamedTuple):
@@ -58,12 +58,11 @@ class DistanceRule(NamedTuple):
     memory: float  # the share that the earlier distances keep
 
 
-_SPACING = BackOff(0.1, least=30)
-_SPACING_ON_RAY = BackOff(0.5, least=2000)
+_SPACING = BackOff(0.05, least=30)  # at 0.02 the scale chases noise, and large LPs stall
 RULE = DistanceRule(
     outgrown=100.0,  # the natural units of a sound model can be off by ten times
     rounding=1e-12,
-    at_rest=0.003,  # small, so that others get its share of the step; not 0, so that it can start
+    at_rest=0.015,  # small, so that others get its share of the step; not 0, so that it can start
     floor=0.1,  # a small move may be chance
     ceiling=100.0,  # and one outlier must not starve the others in its rows
     within_cone=0.1,  # a cone's projection needs factors that are not far apart
@@ -335,10 +334,8 @@ class Rescaling(Stateful):
     def mark_start(self) -> None:
         self._scale.mark_start()
 
-    def is_due(self, sees_ray: bool) -> bool:
-        """Returns whether to rescale: seldom while the iterates near a ray, which it would move."""
-        spacing = _SPACING_ON_RAY if sees_ray and USES.scale_on_ray else _SPACING
-        return spacing.is_due(self._counts.steps, self.state.rescaled_at)
+    def is_due(self) -> bool:
+        return _SPACING.is_due(self._counts.steps, self.state.rescaled_at)
 
     def rescale(self, step: float, lanczos: Estimates, poll: Poll) -> float:
         """Rescales at a restart, and returns the step size for the new scale."""

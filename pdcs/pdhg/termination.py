@@ -14,7 +14,7 @@ from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Candidate, Counts, Estimate
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.options import Settings
-from pdcs.settings.tuning import USES, BackOff
+from pdcs.settings.tuning import BackOff
 
 # A verdict costs many steps, so the next waits until the steps have grown by a factor.
 _PAUSE = BackOff(0.02)  # if the estimates pass, even as the last verdict corrects them
@@ -22,7 +22,6 @@ _PAUSE_IN_DOUBT = BackOff(0.3)  # if they pass only as they are
 _PAUSE_IF_ONLY_NORMWISE = BackOff(
     1.0
 )  # if only the note's errors pass: the device's floors are rough ones
-_BLIND = 100.0  # the rule's error, in tolerances, that the note's norm must be blind to pass
 _WIDEST_CORRECTION = 1e15  # the range of a double's digits
 
 
@@ -30,6 +29,7 @@ _WIDEST_CORRECTION = 1e15  # the range of a double's digits
 class TerminationState:
     best: list[float] = field(default_factory=lambda: [math.inf] * 3)  # its errors, in tolerances
     best_objective: float = math.inf
+    allowance: float = 0.0  # around that; the best point's own, as a wild one's would be huge
     corrections: list[float] = field(default_factory=lambda: [1.0] * 3)  # true over estimated
     judged_at: int = -1
     normwise_passed_at: int = 0  # the first such step since the last verdict; 0 for none
@@ -72,19 +72,6 @@ class Termination(Stateful):
     def in_tolerances(self, candidate: Candidate) -> Triple:
         """The estimates by the note and the rule, corrected by what the judge last found."""
         return self._corrected(self._estimate(candidate).in_tolerances)
-
-    def to_balance(self, candidate: Candidate) -> Triple:
-        """For the primal weight. The rule's errors follow single rows, and jump about.
-
-        So the note's come first, unless the model's units have made one of them meaningless.
-        """
-        _, normwise, componentwise, _ = self._estimate(candidate)
-        pairs = list(zip(normwise, componentwise, strict=True))
-        if any(note <= 1 < rule / _BLIND for note, rule in pairs[:2]) and USES.weight_by_blind:
-            errors = (max(note / _BLIND, rule) for note, rule in pairs)
-        else:
-            errors = (note if note > 1 else max(note, rule) for note, rule in pairs)
-        return self._corrected(Triple(*errors))
 
     def proposals(self, candidates: list[Candidate]) -> Iterator[ProposedPoint]:
         """Yields the best point once it is confirmed, and before it those in dispute."""
@@ -155,6 +142,7 @@ class Termination(Stateful):
         supersedes = max(errors) <= 1 and abs(objective - state.best_objective) > allowance
         if supersedes or max(errors) < self.best_error:
             state.best, state.best_objective = list(estimate.in_tolerances), objective
+            state.allowance = allowance
             self._engine.keep_as_best(candidate.point)
 
         if confirmation:
@@ -162,7 +150,7 @@ class Termination(Stateful):
                 confirmation.withdraw()
             residuals = [self._residual(estimate, side) for side in (0, 1)]
             objectives = [objective, estimate.errors.dual_objective]
-            confirmation.observe(residuals, objectives, state.best_objective, allowance)
+            confirmation.observe(residuals, objectives, state.best_objective, state.allowance)
 
     def _residual(self, estimate: Estimate, side: int) -> float:
         """The primal or the dual one, for the confirmation. At its terms' rounding it is 0."""

@@ -116,7 +116,7 @@ class Settings:
     weight_rule: str = _option(
         "guarded",
         str,
-        "The primal weight: the note's update with a guard on the residuals, "
+        "The primal weight: the note's update with bounded changes, "
         "the note's with its reset, or fixed.",
         choices=("guarded", "note", "fixed"),
     )

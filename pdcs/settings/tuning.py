@@ -35,17 +35,9 @@ class Switches:
     # The steps
     momentum: bool = True
     spectrum_tracking: bool = True
-    step_guard: bool = True
     early_checks: bool = True
     rare_checks: bool = True
-
-    # The weight and the scale
-    weight_guard: bool = True
-    weight_push: bool = True
     weight_reset: bool = True
-    weight_under_damping: bool = True
-    weight_by_blind: bool = True
-    scale_on_ray: bool = True
 
     # Rays
     iterate_as_ray: bool = True

@@ -23,6 +23,8 @@ def is_feasible(G, row_sides, bounds):
     G = sp.vstack([-G, G]).toarray()
     sides = np.append(-row_sides[0], row_sides[1])
     finite = np.isfinite(sides)
+    if not G.shape[1]:
+        return bool((sides >= 0).all())
     result = linprog(np.zeros(G.shape[1]), G[finite], sides[finite], bounds=bounds.T)
     return {0: True, 2: False}[result.status]
 

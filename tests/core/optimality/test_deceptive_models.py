@@ -47,28 +47,29 @@ def test_a_kind_is_never_wrong_without_the_fallback(kind):
         assert result.status == "max_iter" or case.is_right(result.status, result.objective), seed
 
 
+POISSON = deceptive.poisson_regression(np.random.default_rng(0))
+
+
 @pytest.fixture(scope="module")
 def on_plateau():
-    """By the note's criteria, this is the optimum."""
-    return pdcs.solve(read("poisson_on_years.cbf"), fallback="none", max_iter=20_000)
+    return POISSON.solve(fallback="none", max_iter=20_000)
 
 
 def test_a_point_on_a_plateau_is_a_stall_and_says_why(on_plateau):
     assert on_plateau.stall.tolerances <= 1
-    assert on_plateau.objective == pytest.approx(-15.236, rel=1e-3)
+    assert on_plateau.objective != pytest.approx(POISSON.truth, rel=0.01)
 
 
 def test_a_warm_start_on_a_plateau_is_not_taken_for_the_answer(on_plateau):
-    result = pdcs.solve(read("poisson_on_years.cbf"), warm_start=on_plateau)
-    assert result.objective == pytest.approx(-20.90887, rel=1e-5)
+    result = POISSON.solve(warm_start=on_plateau)
+    assert result.objective == pytest.approx(POISSON.truth, rel=1e-5)
 
 
 def test_a_resumed_run_does_not_accept_the_plateau(tmp_path):
     options = {"fallback": "none", "checkpoint": str(tmp_path / "state")}
-    pdcs.solve(read("poisson_on_years.cbf"), max_iter=10_000, **options)
+    assert POISSON.solve(max_iter=20_000, **options).stall.tolerances <= 1
     with pytest.warns(RuntimeWarning, match="resuming"):
-        result = pdcs.solve(read("poisson_on_years.cbf"), max_iter=20_000, **options)
-    assert result.status == "max_iter"
+        assert POISSON.solve(max_iter=40_000, **options).status == "max_iter"
 
 
 @pytest.mark.parametrize("tol", [1e-2, 0.5, 10])

@@ -6,10 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 import pdcs
-from pdcs.optimality.errors import Triple
 from pdcs.pdhg.confirmation import Confirmation
 from pdcs.pdhg.measure import Move, Size
-from pdcs.pdhg.primal_weight import guarded_update, initial_weight
+from pdcs.pdhg.primal_weight import guarded_update, initial_weight, may_be_stuck, unstuck
 from pdcs.pdhg.restarts import FIXED_POINT, Restarts
 from pdcs.pdhg.schedule import Schedule
 from pdcs.pdhg.state import Candidate, Counts
@@ -42,24 +41,20 @@ def test_a_restart_is_due(errors, epoch, is_due):
     assert chosen is (best if is_due else None)
 
 
-LEVEL = Triple(1, 1, 1)
-
-
 @pytest.mark.parametrize(
-    ("moves", "errors", "weight"),
-    [
-        ((1, 10), LEVEL, 10**0.65),
-        ((1, 1e9), LEVEL, 100),
-        ((0, 1), LEVEL, 4),
-        ((1, 0), LEVEL, 1 / 4),
-        ((10, 1), Triple(50, 1, 1), 1),  # the lagging primal residual forbids a fall
-        ((10, 1), Triple(50, 1, 1000), 10**-0.65),  # unless the gap is what holds the run back
-        ((1, 10), Triple(1, 50, 1), 1),
-    ],
+    ("moves", "weight"), [((1, 10), 10**0.65), ((1, 1e9), 100), ((0, 1), 4), ((1, 0), 1 / 4)]
 )
-def test_the_weight_follows_the_moves(moves, errors, weight):
+def test_the_weight_follows_the_moves(moves, weight):
     moved = Move(*(each**2 for each in moves))
-    assert guarded_update(1.0, 1.0, moved, errors) == pytest.approx(weight)
+    assert guarded_update(1.0, 1.0, moved) == pytest.approx(weight)
+
+
+def test_a_weight_under_which_x_cannot_move_is_reset():
+    """Beside an x of 1e17, a step of 1 is lost."""
+    typical, size = SimpleNamespace(x=1.0, y=1.0), Move(1e34, 0)
+    assert may_be_stuck(1.0, 1.0, Move(0, 0)) and not may_be_stuck(1.0, 1.0, Move(1, 1))
+    assert unstuck(1.0, Move(0, 0), size, typical) == pytest.approx(1e-17)
+    assert unstuck(1.0, Move(1e30, 0), size, typical) == 1.0
 
 
 def test_the_first_weight_lies_between_its_two_guesses():
