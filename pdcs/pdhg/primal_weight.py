@@ -49,14 +49,24 @@ def may_be_stuck(weight: float, initial: float, moved: Move) -> bool:
 
 
 def unstuck(weight: float, moved: Move, size: Move, typical: Typical) -> float:
-    """Resets a weight so extreme that one side's steps are lost in rounding."""
+    """Resets a weight under which one side's steps are lost in rounding.
+
+    A milder one under which nothing moves goes halfway, in logarithms, to the ratio of the sizes.
+    """
     natural = (typical.y + math.sqrt(size.dual_squares)) / (
         typical.x + math.sqrt(size.primal_squares)
     )
+    if not (0 < natural < math.inf and USES.weight_reset):
+        return weight
+
     if weight > _FAR_OUT * natural:
         is_stuck = moved.primal_squares < _ROUNDING**2 * size.primal_squares
     else:
         is_stuck = (
             weight < natural / _FAR_OUT and moved.dual_squares < _ROUNDING**2 * size.dual_squares
         )
-    return natural if is_stuck and 0 < natural < math.inf and USES.weight_reset else weight
+    if is_stuck:
+        return natural
+
+    has_moved = moved.primal_squares or moved.dual_squares
+    return weight if has_moved else math.sqrt(weight) * math.sqrt(natural)

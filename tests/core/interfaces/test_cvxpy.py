@@ -146,7 +146,8 @@ def test_the_constant_reaches_the_solver(base):
     constraints = [d >= 0, d[0] + d[1] <= 4, d[0] + 3 * d[1] <= 6, 2 * d[0] + d[1] <= 7]
     problem = cp.Problem(cp.Maximize(3 * d[0] + 2 * d[1]), constraints)
 
-    assert problem.solve(solver=PDCS(), time_limit=10) == pytest.approx(11, rel=1e-3)
+    assert problem.solve(solver=PDCS(), max_iter=50_000) == pytest.approx(11, rel=1e-3)
+    assert problem.status == "optimal"
     assert problem.solution.opt_val == pytest.approx(11, rel=1e-3)
     assert problem.solver_stats.extra_stats.objective == pytest.approx(-11, rel=1e-3)
 

@@ -53,7 +53,8 @@ def test_a_weight_under_which_x_cannot_move_is_reset():
     """Beside an x of 1e17, a step of 1 is lost."""
     typical, size = SimpleNamespace(x=1.0, y=1.0), Move(1e34, 0)
     assert may_be_stuck(1.0, 1.0, Move(0, 0)) and not may_be_stuck(1.0, 1.0, Move(1, 1))
-    assert unstuck(1.0, Move(0, 0), size, typical) == pytest.approx(1e-17)
+    assert unstuck(1.0, Move(1, 0), size, typical) * 1e17 == pytest.approx(1)
+    assert unstuck(1e-15, Move(0, 0), size, typical) * 1e16 == pytest.approx(1)
     assert unstuck(1.0, Move(1e30, 0), size, typical) == 1.0
 
 
