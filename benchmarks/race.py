@@ -42,33 +42,34 @@ class Entry(NamedTuple):
 
 
 _PDCS = ("pdcs", "pdcs-alone")  # with the default options, and without the fallback
-_CONIC = (*_PDCS, "scs", "clarabel", "pdhcg")
-_LINEAR = (*_PDCS, "highs-pdlp", "highs-hipdlp", "highs-ipm", "ortools", "pdhcg")
-_HIGHS = ("highs-simplex", "highs-ipm", "highs-pdlp", "highs-hipdlp")
+_CONIC = (*_PDCS, "scs", "clarabel")
+_PDLP = ("highs-pdlp", "highs-hipdlp")
+_LINEAR = (*_PDCS, *_PDLP, "ortools", "pdhcg", "highs-ipm", "clarabel")
+_WITH_PDHCG = (*_CONIC, "pdhcg")
 SETS = {
-    "soc": Field(20, _CONIC),
-    "exp": Field(20, _CONIC),
-    "lp-large": Field(30, _LINEAR),
+    "soc": Field(20, _WITH_PDHCG),
+    "exp": Field(10, _WITH_PDHCG),
+    "lp-large": Field(20, _LINEAR),
     "netlib": Field(10, _LINEAR),
-    "infeasible": Field(10, (*_PDCS, "scs", "ortools", "pdhcg")),
-    "energy": Field(60, (*_PDCS, *_HIGHS, "pdhcg")),
-    "power": Field(30, _CONIC),
-    "psd": Field(30, _CONIC),
-    "qp": Field(30, _CONIC),
+    "infeasible": Field(10, (*_CONIC, "ortools")),
+    "energy": Field(30, (*_PDCS, *_PDLP, "highs-ipm", "highs-simplex")),
+    "power": Field(10, _WITH_PDHCG),
+    "psd": Field(10, _WITH_PDHCG),
+    "qp": Field(10, _WITH_PDHCG),
     "wide-lp": Field(10, _CONIC, is_wide=True),
     "wide-qp": Field(10, _CONIC, is_wide=True),
     "wide-psd": Field(10, _CONIC, is_wide=True),
     "wide-conic": Field(10, _CONIC, is_wide=True),
-    "fisher": Field(90, _CONIC),
-    "lasso": Field(90, _CONIC),
-    "portfolio": Field(90, _CONIC),
+    "fisher": Field(40, _WITH_PDHCG),
+    "lasso": Field(40, _WITH_PDHCG),
+    "portfolio": Field(40, _WITH_PDHCG),
 }
 FAMILIES = {
     "fisher": partial(families.fisher, 100, 500, 0.5, 0),
     "lasso": partial(families.lasso, 20_000, 0),
     "portfolio": partial(families.portfolio, 24, 1000, 50, 0),
 }
-_OF_FOLDERS = Field(20, (*_CONIC, *LINEAR_ONLY))
+_OF_FOLDERS = Field(20, (*_WITH_PDHCG, *LINEAR_ONLY))
 
 _SHIFT_SECONDS = 1.0
 _GRACE_SECONDS = 4.0  # beyond the limit, before a solver is killed

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from itertools import takewhile
 from pathlib import PurePath
@@ -43,6 +44,11 @@ def usual_tolerance(solve_tolerance: float) -> float:
     return min(OBJECTIVE_TOLERANCE, _TOLERANCES_ALLOWED * solve_tolerance)
 
 
+def _path(text: str) -> PurePath:
+    """macOS keeps a letter and its accent apart in a file's name, and a table may not."""
+    return PurePath(unicodedata.normalize("NFC", text))
+
+
 class Known(NamedTuple):
     file: PurePath
     status: str
@@ -64,7 +70,7 @@ class Reference:
 
         rows = parse_table(read_text(path), path, ("file", "status", "objective"), is_strict=True)
         for line, row in rows.items():
-            file = PurePath(from_cell(row.get("file", "")).replace("\\", "/"))
+            file = _path(from_cell(row.get("file", "")).replace("\\", "/"))
             status = row.get("status", "")
             text = row.get("objective", "") if verdict(status) == "optimal" else ""
             with naming_file(path):
@@ -73,7 +79,7 @@ class Reference:
 
     def lookup(self, path: str) -> Known | None:
         """By name, in any format. Among namesakes, the one most alike, unless there is a tie."""
-        file = PurePath(path)
+        file = _path(path)
         namesakes = self._by_stem[split_name(file.name).stem]
         best = max((known.likeness(file) for known in namesakes), default=None)
         winners = [known for known in namesakes if known.likeness(file) == best]
