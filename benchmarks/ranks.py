@@ -30,7 +30,9 @@ _COORDINATE = 4  # what updating one costs, in nonzeros
 _SPANNING_EXCHANGES = 5  # in a step: the heads, and four passes
 _SHORTEST_SPAN = 1024
 
-# Assumed seconds for a nonzero, a byte and an exchange: docs/mpi.md gives the reasons.
+# Assumed seconds for a nonzero, a byte and an exchange, by the number of GPUs. A nonzero moves 40
+# bytes at 2 TB/s. An all-reduce moves each byte twice: at 200 GB/s within a machine of 8 GPUs, and
+# at 25 GB/s between machines.
 _CARD_COSTS = {1: (2e-11, 0, 0), 8: (2e-11, 1e-11, 2e-5), 64: (2e-11, 8e-11, 5e-5)}
 
 

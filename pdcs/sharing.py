@@ -14,7 +14,6 @@ from pdcs.communicator import SOLO as SOLO
 from pdcs.communicator import Communicator
 
 T = TypeVar("T")
-Group = Communicator
 
 GHOSTS = 2  # of a spanning cone: the members that are its heads, or that mixing may make so
 

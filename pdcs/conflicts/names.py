@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"([0-9]{1,18})")  # longer runs of digits are split, and s
 _INDEXED = re.compile(r"([^(\[]+)([(\[])(.+)([)\]][^)\]]*)", re.DOTALL)  # stem, (, indices, )
 
 
-class Group(NamedTuple):
+class NameGroup(NamedTuple):
     pattern: str
     size: int
     weight: float
@@ -41,7 +41,7 @@ def listed(phrases: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
 
 
-def grouped(weighted_names: Iterable[tuple[str, float]]) -> list[Group]:
+def grouped(weighted_names: Iterable[tuple[str, float]]) -> list[NameGroup]:
     """Returns one group for each family of names, the weightiest first."""
     families = defaultdict[tuple[object, ...], dict[str, float]](dict)
     for name, weight in weighted_names:
@@ -49,15 +49,15 @@ def grouped(weighted_names: Iterable[tuple[str, float]]) -> list[Group]:
         family[name] = family.get(name, 0.0) + weight
 
     groups = [
-        Group(_pattern(list(family)), len(family), sum(family.values()))
+        NameGroup(_pattern(list(family)), len(family), sum(family.values()))
         for family in families.values()
     ]
     return sorted(groups, key=lambda group: (-group.weight, -group.size))
 
 
-def weightiest(named: Sequence[tuple[str, float]], total: float) -> list[Group]:
+def weightiest(named: Sequence[tuple[str, float]], total: float) -> list[NameGroup]:
     """As `grouped`, for names in order of weight, but first those that stand out of the total."""
-    alone = [Group(name, 1, weight) for name, weight in named if weight > _STANDS_OUT * total]
+    alone = [NameGroup(name, 1, weight) for name, weight in named if weight > _STANDS_OUT * total]
     distinct = {group.pattern: group for group in reversed(alone)}
     return [
         *reversed(distinct.values()),
@@ -65,7 +65,7 @@ def weightiest(named: Sequence[tuple[str, float]], total: float) -> list[Group]:
     ]
 
 
-def in_a_line(groups: Sequence[Group], most: int) -> str:
+def in_a_line(groups: Sequence[NameGroup], most: int) -> str:
     others = sum(group.size for group in groups[most:])
     return ", ".join(map(str, groups[:most])) + (f" and {others:,} more" if others else "")
 

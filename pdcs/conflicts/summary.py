@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdcs.arrays import Flags, Floats
-from pdcs.conflicts.names import Group, Namer, counted, in_a_line, listed, numbered, weightiest
+from pdcs.conflicts.names import NameGroup, Namer, counted, in_a_line, listed, numbered, weightiest
 from pdcs.conflicts.support import uses_of
 from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.statement import Problem
@@ -20,7 +20,7 @@ def certificate_lines(problem: Problem, result: Result, name: Namer = numbered) 
     result without a certificate, or for a problem that is spread over several processes.
     """
     form = problem._form
-    if not isinstance(form, StandardForm):
+    if form.rows.sharing.everyone.is_distributed:
         return []
     if result.crossed_bound:
         return [f"The lower limit of {name(*result.crossed_bound)} is above its upper."]
@@ -62,6 +62,6 @@ def _named(kind: str, is_used: Flags, weights: Floats, total: float, name: Namer
     indices = indices[np.argsort(-weights[indices], kind="stable")]
     named = [(name(kind, index), float(weights[index])) for index in indices[:_MOST_NAMED].tolist()]
 
-    unnamed = [Group("others", len(indices) - len(named), 0.0)] * (len(indices) > len(named))
+    unnamed = [NameGroup("others", len(indices) - len(named), 0.0)] * (len(indices) > len(named))
     groups = weightiest(named, total)
     return in_a_line([*groups, *unnamed], min(len(groups), _GROUPS_SHOWN))

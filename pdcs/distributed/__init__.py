@@ -1,1 +1,1 @@
-"""One problem over MPI ranks. Rank 0 runs the solve, and all of them hold a block of G."""
+"""One problem over MPI ranks. Each holds a block of G, and runs the driver on it."""

@@ -1,1 +1,1 @@
-"""The phases of one solve: its start, set-up, progress, search for a feasible point and answer."""
+"""One solve: its set-up, whose turn it is, postsolving and judging, reports and the answer."""

@@ -20,8 +20,9 @@ from pdcs.arrays import (
     stack_rows,
     term_sizes,
 )
+from pdcs.communicator import Communicator
 from pdcs.optimality.sets import ConvexSet
-from pdcs.sharing import Group, Sharing
+from pdcs.sharing import Sharing
 
 _NEWTON_STEPS = 8  # each may find more conditions that bind
 _CANCELLED = 1e-5  # a cone's coordinate this near to zero, against its terms, is meant to be zero
@@ -63,7 +64,7 @@ class _Stack(NamedTuple):
     """The binding rows of all conditions: runs of them, each with the ranks that hold it."""
 
     of_ray: Sharing
-    runs: list[tuple[slice, Group]]  # none on one process
+    runs: list[tuple[slice, Communicator]]  # none on one process
 
     @staticmethod
     def of(conditions: list[Condition], blocks: list[Sparse]) -> "_Stack":

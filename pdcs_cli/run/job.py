@@ -24,6 +24,7 @@ from pdcs_cli.display.description import cone_counts, cone_phrases
 from pdcs_cli.failures import require_package
 from pdcs_cli.run import overwriting
 from pdcs_cli.run.basis_file import write_basis_file
+from pdcs_cli.run.certificate import named_certificate
 from pdcs_cli.run.earlier_outputs import BASIS, ITERATION_LOG, TEXT_LOG
 from pdcs_cli.run.inputs import read_translated, read_warm_start, require_distinct
 from pdcs_cli.run.reporter import Reporter
@@ -73,6 +74,7 @@ class Finished:
     write_errors: list[OSError]  # the solution's first
     has_checkpoint: bool  # whether one of this problem is on disk
     sizes: dict[str, int]  # the model's rows, columns and nonzeros
+    certificate: list[str]  # lines that name what a ray uses
 
 
 def _require_outputs(job: Job) -> None:
@@ -188,7 +190,8 @@ def run_job(job: Job, audience: Audience) -> Finished:
         in_force = replace(result.settings, device=job.settings.device)
         result = replace(result, settings=in_force, warnings=result.warnings + notices)
         result = with_names(result, standard.label)
-        reporter.end(result)
+        certificate = [] if job.is_in_batch else named_certificate(standard, result)
+        reporter.end(result, certificate)
 
         solution = Solution.of(result, standard, read_seconds)
         if result.status is Status.INTERRUPTED and stop.is_made():
@@ -198,4 +201,4 @@ def run_job(job: Job, audience: Audience) -> Finished:
 
     has_checkpoint = resumes or _version_of(settings.checkpoint) != checkpoint_before
     sizes = {"rows": model.A.shape[0], "columns": model.A.shape[1], "nonzeros": standard.nonzeros}
-    return Finished(result, solution.summary, write_errors, has_checkpoint, sizes)
+    return Finished(result, solution.summary, write_errors, has_checkpoint, sizes, certificate)

@@ -17,6 +17,7 @@ from pdcs_cli.display.audience import Audience
 from pdcs_cli.options.choices import Choices, among, refuse_idle_tolerance
 from pdcs_cli.options.declared import READING
 from pdcs_cli.options.flags import as_flag
+from pdcs_cli.run.certificate import explain_command, has_ray
 from pdcs_cli.run.inputs import may_be_mps, require_some_mps
 from pdcs_cli.run.job import ITERATIONS, SOLUTION, Finished, Job, run_job
 from pdcs_cli.run.overwriting import model_path_of
@@ -94,6 +95,8 @@ def _next_steps(job: Job, finished: Finished) -> Iterator[str]:
         # A pipe cannot be read again, and `check` has no absolute tolerance.
         if solution and Path(job.file).is_file() and not job.settings.abs_tol:
             yield f"To verify it: {_check_command(job, solution)}"
+        if has_ray(finished.result) and Path(job.file).is_file():
+            yield f"To see why, and what would mend it: {explain_command(job.file, job.run)}"
     elif status is Status.NUMERICAL_ERROR:
         yield f"To see the ranges of the data: pdcs info {shlex.quote(job.file)}"
     elif job.settings.checkpoint and finished.has_checkpoint:
@@ -103,7 +106,8 @@ def _next_steps(job: Job, finished: Finished) -> Iterator[str]:
 
 
 def _show_verdict(job: Job, finished: Finished, is_output_taken: bool) -> None:
-    lines = [*verdict_lines(finished.result, as_flag), *_next_steps(job, finished)]
+    lines = list(verdict_lines(finished.result, as_flag, finished.certificate))
+    lines += _next_steps(job, finished)
     if terminal.is_interactive(sys.stdout) and not is_output_taken:
         colour = "green" if finished.result.status.is_conclusive else "yellow"
         terminal.console(sys.stdout).print(lines.pop(0), style=f"bold {colour}")

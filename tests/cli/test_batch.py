@@ -158,3 +158,10 @@ def test_a_crash_or_a_hang_costs_one_row(number, cause, cli):
 def test_refusals(arguments, code, cli):
     Path("empty").mkdir()
     assert cli("batch", *arguments).code == code
+
+
+def test_a_reference_matches_a_name_whose_accent_is_stored_apart(cli):
+    place(DIET, "in/re\u0301gime.mps")
+    Path("known.csv").write_text("file,status,objective\nr\u00e9gime.mps,optimal,12\n")
+    cli("batch", "in", "--output-dir", "out", "--reference", "known.csv")
+    assert rows()[0]["reference_status"] == "optimal"

@@ -120,3 +120,15 @@ def test_unbounded_and_feasible_models(cli):
     ran = cli("explain", SAMPLES / "diet.mps", "--conflict", "c.lp")
     assert (ran.code, len(ran.out.splitlines())) == (0, 1)
     assert "c.lp is not written" in ran.err and not Path("c.lp").exists()
+
+
+def test_solve_names_the_conflict_and_the_next_command(cli):
+    ran = cli("solve", lp(" need: x + y >= 5\n spare: x - y <= 9", "Bounds\n x <= 1\n y <= 2"))
+    assert "The proof uses 1 row and 2 bounds" in ran.out
+    assert "  rows: need\n  bounds: y, x\n" in ran.out
+    assert ran.out.endswith("pdcs explain m.lp\n")
+
+
+def test_solve_names_the_columns_that_run_away(cli):
+    ran = cli("solve", SAMPLES / "arbitrage.mps", "--log-file", "log")
+    assert "sold" in ran.out and "pdcs explain" in ran.out and "sold" in Path("log").read_text()

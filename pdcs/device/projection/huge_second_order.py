@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdcs.arrays import Integers, starts_of
+from pdcs.communicator import Communicator
 from pdcs.device.launch import (
     SLICE,
     Device,
@@ -15,7 +16,6 @@ from pdcs.device.launch import (
     Tuning,
     even_chunks,
 )
-from pdcs.sharing import Group
 
 # Passes of Newton's method. In a step the last root is close, and what they leave is left. Outside,
 # one team ends the rare search that needs more: slow, where an idle pass costs next to nothing.
@@ -100,7 +100,7 @@ class SpanningCone(HugeCones):
 
     def __init__(
         self,
-        ranks: Group,
+        ranks: Communicator,
         mean_span: int,
         device: Device,
         kernel: str,

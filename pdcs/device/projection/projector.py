@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdcs.arrays import Integers, starts_of
+from pdcs.communicator import Communicator
 from pdcs.cones.families import FAMILIES
 from pdcs.device.launch import (
     EXCHANGE,
@@ -28,7 +29,6 @@ from pdcs.device.projection.huge_second_order import (
 )
 from pdcs.device.storage.layout import Blocks, Layout
 from pdcs.settings.tuning import USES
-from pdcs.sharing import Group
 
 
 class Projector:
@@ -121,7 +121,7 @@ class Projector:
             for_warps = int(np.count_nonzero(spans[:ordinary] <= tuning.longest_warp_task))
             self._launches += team_launches(kernel.name, costs, for_warps, arguments, tuning)
 
-    def _spanning_cone(self, cone: Blocks, ranks: Group, mean_span: int) -> SpanningCone:
+    def _spanning_cone(self, cone: Blocks, ranks: Communicator, mean_span: int) -> SpanningCone:
         kernel, _, huge_kernel, _ = FAMILIES[cone.kind].wide_projection(cone.sizes)
         assert huge_kernel
         arguments = {**kernel.arguments, "cones": self._projection(cone, slice(None))}
