@@ -37,7 +37,7 @@ def explain(
 
 
 def namer_of(row_names: Sequence[str] | None, column_names: Sequence[str] | None) -> Namer:
-    """What has no name is called by its number."""
+    """Returns a namer that calls what has no name by its number."""
 
     def name(kind: str, index: int) -> str:
         names = row_names if kind == "row" else column_names
@@ -55,7 +55,7 @@ def explained(
     tell: Callable[[str], None] = lambda line: print(line, flush=True),
     is_interrupted: Callable[[], object] = lambda: False,
 ) -> Explanation:
-    """As `explain`, for a caller that has its own names and display. `tell` gets the progress."""
+    """Explains for a caller that has its own names and display. `tell` gets the progress."""
     for option in ("checkpoint", "logfile_name"):
         if getattr(settings, option):
             raise OptionError(f"{option} belongs to one solve, and an explanation makes many")

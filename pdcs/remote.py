@@ -90,7 +90,7 @@ def end_to_end(communicator: Communicator, values: Any) -> LocalEntries:
 def streamed(
     communicator: Communicator, vectors: Mapping[str, LocalEntries]
 ) -> Iterator[dict[str, Any]]:
-    """Inside the block, the root reads these as `RemoteVector`s.
+    """Lets the root read these as `RemoteVector`s inside the block.
 
     The other ranks send what it asks for until it leaves the block, and then enter it with none.
     """
@@ -145,5 +145,5 @@ def scatter_point(form: StandardForm, point: Pair | None) -> Pair | None:
 
 
 def as_held(form: StandardForm, x: Floats, y: Floats) -> Pair:
-    """This is `scatter_point`, for a root that has a point."""
+    """Returns this rank's block of a point that the root is known to have."""
     return scatter_point(form, (x, y)) or (x, y)

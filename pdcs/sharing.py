@@ -15,7 +15,7 @@ from pdcs.communicator import Communicator
 
 T = TypeVar("T")
 
-GHOSTS = 2  # of a spanning cone: the members that are its heads, or that mixing may make so
+GHOSTS = 2  # of a spanning cone: the members that are its heads, or that a rotation may make so
 
 
 class Sharing(NamedTuple):
@@ -47,7 +47,7 @@ class Sharing(NamedTuple):
         return int(self.coordinates[place] if self else place)
 
     def each(self, value: T) -> list[T]:
-        """Every block's, from its first copy."""
+        """Gathers every block's value, from its first copy."""
         if not self:
             return [value]
         values = self.everyone.gathered([] if self.copies.rank else [value])
@@ -73,25 +73,25 @@ class Sharing(NamedTuple):
         return sum(self.each(dot(left, right)))
 
     def total(self, count: Any) -> Any:
-        """Over all ranks, copies too."""
+        """Sums a value over all ranks, copies too."""
         return sum(self.everyone.gathered(count))
 
     # Vectors.
 
     def summed(self, values: T) -> T:
-        """From what each copy finds in its own entries of the matrix, what all entries give."""
+        """Adds up what the copies find in their own entries of the matrix."""
         total: T = self.copies.combined(values, "sum")
         return total
 
     def across(self, fold: np.ufunc, per_cone: Any) -> Any:
-        """From each cone's fold over its members here, that over all its members. In place."""
+        """Extends each cone's fold over its members here to all its members, in place."""
         if self.spans:
             spanning = per_cone[-len(self.spans) :]
             spanning[:] = fold.reduce(self.each(spanning))
         return per_cone
 
     def sample(self, values: Floats, places: Integers, first: int, stride: int) -> Floats:
-        """values[first::stride], as if all blocks' values stood in the order of their places."""
+        """Returns values[first::stride], as if all blocks' values stood in order."""
         if not self:
             return values[first::stride]
 
@@ -107,7 +107,7 @@ class Sharing(NamedTuple):
         return np.concatenate(self.each(values[before % stride == first]))
 
     def whole(self, values: Floats) -> Floats:
-        """On every rank, so only for small problems. A matrix is joined by its rows."""
+        """Joins a small problem's blocks on every rank. A matrix is joined by its rows."""
         if not self:
             return values
         whole = np.empty((self.whole_length, *values.shape[1:]))

@@ -66,7 +66,7 @@ class Solver:
         self._take(updated)
 
     def solve(self, *, warm_start: WarmStart = None, callback: Callback | None = None) -> Result:
-        """The arguments are those of `pdcs.solve`, and the limits hold for each solve."""
+        """Solves as `pdcs.solve` does. The limits hold for each solve."""
         with TextLog.open(self._problem, self._settings, appends=self._has_log) as log:
             self._has_log = True
 

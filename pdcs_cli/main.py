@@ -57,9 +57,9 @@ def cli() -> None:
     """
 
 
-def run(arguments: list[str] | None = None, crew: object = None) -> int:
+def run(arguments: list[str] | None = None, ranks: object = None) -> int:
     try:
-        return int(cli.main(arguments, "pdcs", standalone_mode=False, obj=crew) or 0)
+        return int(cli.main(arguments, "pdcs", standalone_mode=False, obj=ranks) or 0)
     except click.ClickException as error:
         error.show()
         return USAGE

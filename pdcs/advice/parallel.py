@@ -21,7 +21,10 @@ _MOST_PAIRS = 50_000  # in a round
 
 
 def parallel_columns(form: StandardForm, sample: Sample) -> Findings:
-    """In a sample, a short column may be a piece of a long one."""
+    """Finds pairs of nearly parallel columns.
+
+    In a sample, a short column may be a piece of a long one.
+    """
     matrix = sample.matrix[~form.rows.is_free[sample.rows]].T.tocsr()
     return _findings("column", sample.columns, *_pairs(matrix, 2 if sample.is_whole else _LONG))
 
@@ -32,7 +35,10 @@ def parallel_rows(form: StandardForm, sample: Sample) -> Findings:
 
 
 def parallel_in_objective(form: StandardForm) -> Findings:
-    """If Q is F'F, its entries give the angles between the columns of F."""
+    """Finds pairs of nearly parallel columns in the factor of Q.
+
+    If Q is F'F, its entries give the angles between the columns of F.
+    """
     if form.Q is None:
         return Findings(0, [])
 

@@ -38,12 +38,12 @@ def wide_ranges(form: StandardForm, sample: Sample) -> Findings:
 
 
 def _spans(matrix: Sparse) -> Floats:
-    """The largest magnitude of each row over its smallest, and 0 for an empty one."""
+    """Returns each row's largest magnitude over its smallest, and 0 for an empty row."""
     return extreme_magnitudes(matrix, "largest")[0] / extreme_magnitudes(matrix, "smallest")[0]
 
 
 def _rescaled_spans(matrix: Sparse) -> Floats:
-    """The spans under the factors that bring the logarithms of the entries nearest to 0.
+    """Returns the spans under the factors that bring the entries' logarithms nearest to 0.
 
     One faint entry among many does no harm, so a span counts only as far as it reaches above the
     row's geometric mean, and as far again below.

@@ -24,7 +24,10 @@ _REMEDIES = {
 
 @np.errstate(all="ignore")  # a ratio of nothing is NaN, and passes no test
 def advise(form: StandardForm, label: Label) -> dict[str, Any]:
-    """Its work is bounded, but for a few passes over the rows and columns."""
+    """Returns the advice on a problem.
+
+    Its work is bounded, but for a few passes over the rows and columns.
+    """
     sample = Sample.of(form.G)
     analyses = wide_ranges, value_offsets, cost_offsets, parallel_columns, parallel_rows
     findings = [*(analysis(form, sample) for analysis in analyses), parallel_in_objective(form)]

@@ -65,7 +65,10 @@ class DualExponential(Exponential):
     _denominator = 0
 
     def holds_within(self, values: Floats, allowances: Floats) -> Flags:
-        """(u, v, w) is in the dual cone if (-v, -u, e w) is in the exponential cone."""
+        """Tests membership, within the given allowances.
+
+        (u, v, w) is in the dual cone if (-v, -u, e w) is in the exponential cone.
+        """
 
         def mapped(vector: Floats, sign: float) -> Floats:
             return (vector.reshape(-1, 3)[:, [1, 0, 2]] * [sign, sign, math.e]).ravel()

@@ -65,7 +65,7 @@ class Elastic:
         self._elastic_form = self._built()
 
     def _built(self) -> StandardForm:
-        """Each side that moves gets a column: its move, as a share of its size."""
+        """Builds the problem. Each side that moves gets a column: its move, over its size."""
         form, (side, place) = self.form, self._moves.nonzero()
         count = len(place)
 

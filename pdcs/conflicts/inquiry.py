@@ -110,7 +110,7 @@ class Inquiry:
         return {"is_beyond_repair": bool(is_proved)}
 
     def _of_crossed_sides(self) -> Explanation:
-        """A row or a column with its lower limit above its upper is a conflict by itself."""
+        """Explains a row or a column whose lower limit is above its upper."""
         whole, form = self._whole, self._whole.form
         limits = form.rows.followed_by(form.columns)
         is_first = np.arange(len(limits)) == np.argmax(limits.lower > limits.upper)

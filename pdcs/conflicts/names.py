@@ -28,7 +28,7 @@ class NameGroup(NamedTuple):
 
 
 def numbered(kind: str, index: int) -> str:
-    """The `Namer` of a problem that has no names."""
+    """Names a row or a column by its number, for a problem that has no names."""
     return f"{kind} {index}"
 
 
@@ -56,7 +56,7 @@ def grouped(weighted_names: Iterable[tuple[str, float]]) -> list[NameGroup]:
 
 
 def weightiest(named: Sequence[tuple[str, float]], total: float) -> list[NameGroup]:
-    """As `grouped`, for names in order of weight, but first those that stand out of the total."""
+    """Groups names that come in order of weight, but leaves alone those that stand out."""
     alone = [NameGroup(name, 1, weight) for name, weight in named if weight > _STANDS_OUT * total]
     distinct = {group.pattern: group for group in reversed(alone)}
     return [
@@ -71,7 +71,7 @@ def in_a_line(groups: Sequence[NameGroup], most: int) -> str:
 
 
 def _family_of(name: str) -> tuple[object, ...]:
-    """What is left of a name without its numbers and its indices in brackets."""
+    """Returns a name without its numbers and its indices in brackets."""
     if match := _INDEXED.fullmatch(name):
         stem, opening, indices, closing = match.groups()
         return _text_of(stem), opening, indices.count(","), _text_of(closing)
@@ -83,7 +83,7 @@ def _text_of(name: str) -> tuple[str, ...]:
 
 
 def _pattern(names: list[str]) -> str:
-    """One name that stands for all of a family."""
+    """Returns one name that stands for all of a family."""
     matches = [match.groups() for name in names if (match := _INDEXED.fullmatch(name))]
     if not matches:
         return _merged(names)
@@ -95,7 +95,7 @@ def _pattern(names: list[str]) -> str:
 
 
 def _merged(words: Sequence[str]) -> str:
-    """The words with ranges for their numbers, or else a few of them, or else a star."""
+    """Returns the words with ranges for their numbers, or a few of them, or a star."""
     distinct = list(dict.fromkeys(words))
     if len(distinct) == 1:
         return distinct[0]

@@ -91,7 +91,7 @@ def _is_cheap_to_factorise(system: Sparse) -> bool:
 
 
 def _fill_reducing_order(system: Sparse) -> Integers:
-    """Minimum degree, with the dense nodes last.
+    """Returns a minimum-degree order, with the dense nodes last.
 
     SciPy gives an order only with a factorisation. The cheapest is one that drops all fill.
     """

@@ -50,7 +50,7 @@ def _judged(system: Subsystem, y: Floats, effort: Effort) -> Subsystem | None:
 
 
 def _narrowed(system: Subsystem, y: Floats, effort: Effort) -> Subsystem:
-    """y is a proof for the system. A smaller part is returned only with a proof of its own."""
+    """Cuts a system down to what its certificate y uses, as long as that can be proved."""
     while True:
         part = system.used_by(y)
         proof = infeasibility_certificate(part.rotated, part.y, effort._replace(roughest=math.inf))

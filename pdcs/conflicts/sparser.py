@@ -88,7 +88,9 @@ def _room(
 def _with_room(
     form: StandardForm, limits: Domain, other_sides: Domain, turned: Integers, room: Floats
 ) -> StandardForm:
-    """Minimise t. The other variables are x + t * room, so that bounds stay bounds.
+    """Builds the problem of the least t for which the sides, given room t, can hold.
+
+    The other variables are x + t * room, so that bounds stay bounds.
 
     The other side of each `turned` row or column is a row of its own, at the end.
     """

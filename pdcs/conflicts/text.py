@@ -52,7 +52,7 @@ def conflict_lines(conflict: Conflict, name: Namer, cut_short_by: Status | None)
 
 
 def _rounded_away(move: Move) -> str:
-    """The new value, rounded so that one who copies it has moved far enough."""
+    """Returns the new value, rounded so that one who copies it has moved far enough."""
     rounding = ROUND_CEILING if move.new > move.old else ROUND_FLOOR
     nearly = (
         f"{move.new:.{_DIGITS + 1}g}"  # so that the error of a solve does not turn 7 into 7.00001

@@ -79,7 +79,7 @@ class Agreement:
 
     @contextmanager
     def _or_abort(self) -> Iterator[None]:
-        """Nothing reaches ranks that are inside an exchange, so a failure there must end all."""
+        """Aborts all ranks on a failure, as no message reaches those inside an exchange."""
         try:
             yield
             return

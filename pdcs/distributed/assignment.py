@@ -23,7 +23,7 @@ from pdcs.sharing import Sharing
 def assign_devices(
     communicator: MpiCommunicator, settings: Settings, notice: Callable[[str], None]
 ) -> "DeviceAssignment":
-    """Under `auto`, all ranks use the CPU unless each has a GPU of its own."""
+    """Gives each rank a device. Under `auto`, all use the CPU unless each has its own GPU."""
     device = "cuda" if settings.device == "auto" else settings.device
     try:
         with communicator.jointly():
@@ -112,7 +112,10 @@ def _own_gpu(communicator: MpiCommunicator, device: str, local_rank: int) -> int
 
 
 def _require_distinct_gpus(communicator: MpiCommunicator, index: int) -> None:
-    """An index depends on what a rank is shown, so GPUs are told apart as NCCL does it."""
+    """Refuses ranks that would share a GPU.
+
+    An index depends on what a rank is shown, so GPUs are told apart as NCCL does it.
+    """
     own = socket.gethostname(), load_cupy().cuda.runtime.deviceGetPCIBusId(index)
     if (sharers := communicator.gathered(own).count(own)) > 1:
         raise DeviceUnavailableError(

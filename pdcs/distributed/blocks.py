@@ -45,7 +45,7 @@ class ProblemBlock(Problem):
     def of_slices(
         cls, ranks: Communicator, own: Sparse, problem: Any = None, settings: Any = None
     ) -> Self:
-        """The ranks' slices, one below the other, are the first rows of G.
+        """Builds the block of a problem whose first rows are the ranks' slices, in order.
 
         The root's problem has all the rest.
         """
@@ -103,7 +103,7 @@ def _fingerprint(ranks: Communicator, outline: StandardForm, own: Sparse, length
 
 
 def _block(ranks: Communicator, form: StandardForm, own: Sparse, grid: Grid) -> StandardForm:
-    """`own` is this rank's slice of G, and all the rest comes from the root's form."""
+    """Builds this rank's block from `own`, its slice of G, and from the root's form."""
     G = _exchanged(ranks, own, grid)
     outline = ranks.ask_root(ranks.rank, lambda rank: _outline(form, grid, rank))
     G.resize(len(outline.rows), len(outline.columns))  # the ghosts come last, and have no entries
@@ -128,7 +128,7 @@ def _exchanged(ranks: Communicator, own: Sparse, grid: Grid) -> Sparse:
 
 
 def _outline(form: StandardForm, grid: Grid, rank: int) -> StandardForm:
-    """A rank's block, but for G and the other ranks."""
+    """Returns a rank's block, without G and without the other ranks."""
     column_block, row_block = grid.place(rank)
     columns = grid.columns.domain(form.columns, column_block)
     rows = grid.rows.domain(form.rows, row_block)
@@ -141,9 +141,11 @@ def _outline(form: StandardForm, grid: Grid, rank: int) -> StandardForm:
 
 
 def _share_of_rows(Q: Sparse, columns: Domain, number: int, count: int) -> Sparse:
-    """The ranks with the same columns each take some rows of Q, and add up their products.
+    """Returns this rank's rows of a block of Q.
 
-    A cone's rows stay together, as mixing adds them.
+    The ranks with the same columns each take some rows of Q, and add up their products.
+
+    A cone's rows stay together, as a rotation adds them.
     """
     starts = Q.indptr[columns.cones.leaders(len(columns))].astype(np.int64)
     is_taken = starts * count // (Q.nnz + 1) == number

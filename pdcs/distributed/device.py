@@ -49,7 +49,7 @@ class RankDevice:
     def run(
         self, program: _Program, repeats: int = 1, poll: Callable[[], None] | None = None
     ) -> None:
-        """No rank may abandon a program that the others go on with, so nothing polls."""
+        """Runs a program without polling, as no rank may abandon what the others go on with."""
         self._start(program, repeats, partial(self._device.run, program.whole, repeats))
 
     def submit(self, program: _Program) -> None:

@@ -43,17 +43,17 @@ class Cut:
     ghosts: Integers  # the first members of those, which block 0 owns and the others borrow
 
     def coordinates(self, block: int) -> Integers:
-        """The block's own, then its ghosts."""
+        """Returns the block's own coordinates, then its ghosts."""
         own = np.flatnonzero(self.owners == block)
         return np.append(own, self.ghosts) if block and len(self.ghosts) else own
 
     def part_of(self, values: Floats, block: int) -> Floats:
-        """With zeros for the ghosts."""
+        """Returns the block's part of a vector, with zeros for the ghosts."""
         part = values[self.owners == block]
         return np.append(part, np.zeros(len(self.ghosts))) if block and len(self.ghosts) else part
 
     def domain(self, whole: Domain, block: int) -> Domain:
-        """The block's, with its part of each spanning cone last."""
+        """Returns the block's domain, with its part of each spanning cone last."""
         cones, coordinates = whole.cones, self.coordinates(block)
         is_own = self.owners[cones.members[cones.starts[:-1]]] == block
         is_own[self.spanning] = False
@@ -77,7 +77,7 @@ class Grid(NamedTuple):
     rows: Cut
 
     def place(self, rank: int) -> tuple[int, int]:
-        """Its block of the columns, and that of the rows."""
+        """Returns a rank's block of the columns, and its block of the rows."""
         return rank % self.columns.blocks, rank // self.columns.blocks
 
     def __str__(self) -> str:
@@ -100,7 +100,10 @@ class _Weighed:
             self._updates[members] += family.work / len(members)
 
     def cut(self, blocks: int, copies: int, may_span: bool) -> tuple[Cut, float]:
-        """Also the cost of a half step in its slowest block, of which there are so many copies."""
+        """Cuts the coordinates into blocks.
+
+        Also returns the cost of a half step in its slowest block, which has so many copies.
+        """
         weights, cones = self._lengths / copies + self._updates, self._cones
         owners, spanning = np.zeros(len(weights), np.int16), np.zeros(0, np.int64)
 
@@ -120,7 +123,7 @@ class _Weighed:
                 to_cut, self._leaders(), blocks, self._seed if copies > 1 else None
             )
 
-            # The last member stays with the heads, as presolve's mixing may make it one.
+            # The last member stays with the heads, as presolve's rotation may make it one.
             owners[shared.members] = shared.ranks // _RUN % blocks
             owners[shared.members[shared.starts[1:] - 1]] = 0
 
@@ -131,7 +134,7 @@ class _Weighed:
         return Cut(blocks, owners, spanning, ghosts), cost
 
     def _leaders(self) -> Integers:
-        """Per coordinate, the first of those that must stay with it: by its cone, or through Q."""
+        """Returns for each coordinate the first that must stay with it, by its cone or by Q."""
         leaders = self._cones.leaders(len(self._lengths))
         if self._Q is None:
             return leaders
@@ -146,7 +149,7 @@ class _Weighed:
 
 
 def _balanced(weights: Floats, leaders: Integers, blocks: int, seed: int | None) -> Integers:
-    """Per coordinate, its leader's block."""
+    """Returns each coordinate's block, which is that of its leader."""
     stripe = min(max(len(weights) // (_FEWEST_STRIPES * blocks), 1), _STRIPE)
     stripes = leaders // stripe
     if seed is not None:
@@ -159,7 +162,7 @@ def _balanced(weights: Floats, leaders: Integers, blocks: int, seed: int | None)
 
 
 def _heights(ranks: int) -> list[int]:
-    """The numbers of row blocks to choose from."""
+    """Returns the numbers of row blocks to choose from."""
     if not (asked := os.environ.get("PDCS_GRID")):
         return [height for height in range(1, ranks + 1) if ranks % height == 0]
 
@@ -177,7 +180,7 @@ def choose_grid(
     cone_scaling: str,
     lengths: tuple[Integers, Integers] | None = None,
 ) -> Grid:
-    """The shape whose slowest rank has the least to do in a step.
+    """Returns the shape whose slowest rank has the least to do in a step.
 
     `lengths` are those of the columns and of the rows, if the form's G lacks entries.
     """

@@ -16,7 +16,10 @@ _crowded_until = 0.0
 
 
 def wait(request: Any, may_be_long: bool = False) -> None:
-    """MPI moves data only while it is asked, so a large exchange must not sleep without need."""
+    """Waits for an exchange to end.
+
+    MPI moves data only while it is asked, so a large exchange must not sleep without need.
+    """
     global _crowded_until
 
     started = time.perf_counter()

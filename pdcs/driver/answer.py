@@ -44,7 +44,10 @@ def _of_point(form: StandardForm, point: Assessment, sign: float) -> dict[str, A
 
 
 def _of_ray(form: StandardForm, status: Status, certificate: Certificate | None) -> dict[str, Any]:
-    """Crossed bounds need no ray, and a lost device leaves no numbers at all."""
+    """Returns the vectors of an outcome that has no point.
+
+    Crossed bounds need no ray, and a lost device leaves no numbers at all.
+    """
     x, y = form.origin()
     if status is Status.NUMERICAL_ERROR:
         x[:] = y[:] = math.nan

@@ -35,7 +35,7 @@ def _seconds_per_cube() -> float:
 
 
 def _decomposing_seconds(form: StandardForm, least_cubes: int = 0) -> float:
-    """For all the blocks, on the host; or for those of the rank that has the most."""
+    """Estimates the time to decompose all blocks on the host, on the slowest rank."""
     blocks = (family for family in form.cone_families if isinstance(family, Semidefinite))
     own = sum(float((each.sides**3).sum()) for each in blocks)
     cubes = max(form.rows.sharing.everyone.gathered(own))
@@ -43,7 +43,7 @@ def _decomposing_seconds(form: StandardForm, least_cubes: int = 0) -> float:
 
 
 def _verdict_seconds(original: StandardForm, time_limit: float) -> float:
-    """The final decomposition's, or 0 if that is too short to matter or there is no limit."""
+    """Estimates the final decomposition's time, or returns 0 if that cannot matter."""
     return _decomposing_seconds(original, _LEAST_SIDE**3) if time_limit < math.inf else 0.0
 
 
@@ -54,7 +54,7 @@ def _cause(seconds: float) -> str:
 def warn_of_overrun(
     original: StandardForm, time_limit: float, notice: Callable[[str], None]
 ) -> None:
-    """Before the set-up, which on such blocks may itself use up the limit."""
+    """Warns that the verdict will overrun the limit, which the set-up may itself use up."""
     verdict = _verdict_seconds(original, time_limit)
     if verdict and verdict >= time_limit / 2:
         notice(f"{_cause(verdict)}, and the final one may overrun the limit of {time_limit:g} s")
@@ -67,7 +67,7 @@ def seconds_to_finish(
     time_limit: float,
     notice: Callable[[str], None],
 ) -> float:
-    """How long before the limit the steps must end."""
+    """Returns how long before the limit the steps must end."""
     if not (verdict := _verdict_seconds(original, time_limit)):
         return 0.0
 

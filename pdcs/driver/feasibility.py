@@ -15,7 +15,7 @@ def without_objective(form: StandardForm) -> StandardForm:
 
 
 def plan_of_search(plan: Plan, iterations: int) -> Plan:
-    """The search may take as many `iterations` as the ray did, within the solve's own limit."""
+    """Plans a search with as many `iterations` as the ray took, within the solve's limit."""
     steps = max(_LEAST_STEPS, iterations)
     if plan.settings.max_iter is not None:
         steps = min(steps, plan.settings.max_iter - iterations)

@@ -91,7 +91,7 @@ class Iteration:
         return None
 
     def _turn_of_fallback(self) -> Outcome | None:
-        """If that is due: Clarabel's answer, or else PDHG goes on from the better point."""
+        """Gives Clarabel its turn if that is due. If it fails, PDHG takes the better point."""
         loop, fallback, work = self.loop, self._fallback, self.loop.work(self._speed)
         if not fallback.is_due(
             work, math.inf if loop.is_on_plateau else loop.termination.best_error
@@ -115,7 +115,7 @@ class Iteration:
         return None
 
     def _at_limit(self, status: Status) -> Outcome:
-        """With `fallback = "clarabel"`, a loop that ends with time to spare leaves it that."""
+        """Returns the best point, after the turns that `fallback = "clarabel"` still allows."""
         outcome, fallback = self.best(status), self._fallback
         if outcome.status.is_conclusive:
             return outcome

@@ -43,7 +43,7 @@ def solve_on_ranks(
 
 @contextmanager
 def readable_on_root(problem: Problem | None, result: Result) -> Iterator[Result]:
-    """Inside the block, the root reads the result's vectors whole, however they are held."""
+    """Lets the root read the result's vectors whole inside the block, however they are held."""
     if not isinstance(problem, ProblemBlock):
         yield result
         return

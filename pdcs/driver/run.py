@@ -190,7 +190,7 @@ class Run:
         return open_ranks(self._communicator, settings, observer.notice, observer.detail)
 
     def _salvaged(self, judge: Judge, start: Start | None) -> Outcome:
-        """After a fault: the best point if the device still gives it, else the caller's own."""
+        """Returns the best point if a failed device still gives it, and else the caller's start."""
         with suppress(DeviceFaultError), self._communicator.jointly():
             has_steps = self._communicator.gathered(bool(self.loop and self.loop.state.steps))
             if self._iteration and all(has_steps):
@@ -198,7 +198,7 @@ class Run:
         return Outcome(Status.NUMERICAL_ERROR, start and judge.assess(*start))
 
     def _infeasibility(self, root: RootProblem | None) -> Outcome | None:
-        """The ray stands unless the search finds a proof that no point is feasible."""
+        """Searches for a feasible point after a ray, and returns any proof that there is none."""
         self._observer.detail("found a ray; searching for a feasible point")
         self._iteration = None  # its memory is the search's
 

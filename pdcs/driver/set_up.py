@@ -59,7 +59,7 @@ def set_up(
 
 
 def set_first_step(loop: Loop, plan: Plan, stop_token: StopToken) -> None:
-    """The step size and the primal weight that the data suggest."""
+    """Sets the step size and the primal weight that the data suggest."""
     settings, engine = plan.settings, loop.engine
     if settings.use_adaptive_step_size_weight:
         step = 1 / (engine.scale.largest_row_sum() or 1.0)

@@ -8,7 +8,7 @@ from pdcs.settings.options import Settings
 
 
 def stall_of(loop: Loop, judge: Judge, point: Assessment, settings: Settings) -> Stall:
-    """`point` is the answer: the loop's best, unless a fallback's was better."""
+    """Returns what keeps `point`, the run's answer, from being optimal."""
     fault = worst_error(judge, point, settings)
     return Stall(
         error=fault.error,

@@ -27,7 +27,7 @@ class Start(NamedTuple):
 
 
 def warm_point(problem: Problem, given: WarmStart) -> Start | None:
-    """The caller's x and y, checked. A certificate is no place to start."""
+    """Returns the caller's x and y, checked. A certificate is no place to start."""
     if isinstance(given, Result):
         is_certificate = given.status.is_primal_infeasible or given.status.is_dual_infeasible
         given = None if is_certificate else (given.x, given.y)
@@ -45,7 +45,7 @@ def warm_point(problem: Problem, given: WarmStart) -> Start | None:
 
 
 def cold_point(form: StandardForm, tolerance: float) -> Start:
-    """The origin, but a variable in no row starts at its best bound, however far that is."""
+    """Returns the origin, but with each variable that is in no row at its best bound."""
     start, box = Start(*form.origin()), form.columns
     if has_far_optimum(form) and USES.far_start:
         reach = min(1 / tolerance, _FARTHEST)

@@ -37,11 +37,11 @@ class Workspace:
     _first_magnitudes: dict[str, float] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Start | None]:
-        """A copy or a pickle sets up again, as a loop's programs hold its arrays' addresses."""
+        """Keeps only the point in a copy or a pickle, as a loop holds its arrays' addresses."""
         return {"point": self.point}
 
     def keep(self, outcome: Outcome, working: Working | None, original: StandardForm) -> None:
-        """A run that has diverged, to a ray or to overflow, leaves no scale worth keeping."""
+        """Keeps the point and the loop, unless the run has diverged to a ray or to overflow."""
         if not outcome.point or outcome.status is Status.NUMERICAL_ERROR:
             return
         self.point = Start(outcome.point.x.copy(), outcome.point.y)  # x goes to the caller
@@ -53,7 +53,7 @@ class Workspace:
             self._first_magnitudes = magnitudes(original, DATA)
 
     def take_unfinished(self, original: StandardForm, start: Start | None) -> Working | None:
-        """The loop as a limit has left it, if nothing has changed since.
+        """Returns the loop as a limit has left it, if nothing has changed since.
 
         A new start from its best point could end at that same point, solve after solve.
         """
@@ -65,7 +65,7 @@ class Workspace:
         return loop, presolved
 
     def take_renewed(self, judge: Judge, plan: Plan, stop_token: StopToken) -> Working | None:
-        """The loop, now on the judge's problem, or None if that needs a set-up of its own."""
+        """Returns the loop on the judge's problem, or None if that needs its own set-up."""
         working, self.working = self.working, None
         presolved = working and self._fitted(working[1], judge.form, stop_token)
         if not (working and presolved and self._first_weight):
@@ -100,5 +100,5 @@ class Workspace:
 
 
 def _next_weight(last: float, first: float) -> float:
-    """The last weight suits the end of a solve, and taken alone could drift from solve to solve."""
+    """Blends the last weight with the first, so that it cannot drift from solve to solve."""
     return math.sqrt(last * first)

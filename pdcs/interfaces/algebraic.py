@@ -105,7 +105,10 @@ class AlgebraicModel:
             raise ProblemError(f"{self.name('row', row)} {error}") from None
 
     def _problem(self, cones: dict[int, ConicRows]) -> Problem:
-        """A quadratic row keeps its place with no sides, and its cone follows the model's rows."""
+        """Builds the problem.
+
+        A quadratic row keeps its place with no sides, and its cone follows the model's rows.
+        """
         lower, upper = self.row_lower.copy(), self.row_upper.copy()
         lower[list(cones)], upper[list(cones)] = -np.inf, np.inf
         h = np.concatenate([lower, *(cone.h for cone in cones.values())])

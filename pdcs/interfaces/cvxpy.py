@@ -53,7 +53,7 @@ class _NoDeviceError(DeviceUnavailableError, SolverError):  # type: ignore[misc]
 
 
 def _cones(dims: Any) -> list[Cone]:
-    """In CVXPY's order, with each run of equal cones as one `Cone`."""
+    """Returns the cones in CVXPY's order, with each run of equal ones as one `Cone`."""
     power_weights = [*([alpha, 1 - alpha] for alpha in dims.p3d), *dims.pnd]
     shapes: list[tuple[str, int, Any]] = [("second_order", size, ()) for size in dims.soc]
     shapes += [("semidefinite", triangle_size(side), ()) for side in dims.psd]
@@ -67,7 +67,7 @@ def _cones(dims: Any) -> list[Cone]:
 
 
 def _arguments(data: Data) -> Data:
-    """Those of `Problem` that a parameter can change."""
+    """Returns the arguments of `Problem` that a parameter can change."""
     return {
         "c": data[keys.C],
         "Q": data.get(keys.P),
@@ -93,7 +93,7 @@ class _Memory:
     arguments: Data = field(default_factory=dict)
 
     def solve(self, data: Data, settings: Settings, callback: Any) -> Result:
-        """A problem with parameters keeps a `Solver`. Any other is worth the full presolve."""
+        """Solves through a kept `Solver` if there are parameters, and else with full presolve."""
         arguments, cones = _arguments(data), _cones(data[keys.DIMS])
         shape = (settings, cones, len(arguments["c"]), arguments["Q"] is None)
 
@@ -147,7 +147,7 @@ def _status(status: Status) -> Any:
 
 
 def _duals(result: Result, inverse_data: Any) -> dict[int, Any]:
-    """By constraint. A certificate is scaled to b'y = -1, as CVXPY's other solvers have it."""
+    """Returns the duals by constraint. A certificate has b'y = -1, as with other solvers."""
     y: Floats = inverse_data[_BOUND_ROWS].all_duals(result.y, result.reduced_costs)
     if result.status.is_primal_infeasible:
         used = y != 0  # an unused side may be infinite
@@ -183,7 +183,10 @@ class PDCS(ConicSolver):  # type: ignore[misc]
         self._options = options
 
     def __eq__(self, other: object) -> bool:
-        """CVXPY keeps its compiled problem, its warm start and the first of equal solvers."""
+        """Compares the options.
+
+        CVXPY keeps its compiled problem, its warm start and the first of equal solvers.
+        """
         return type(other) is type(self) and other._options == self._options
 
     def __hash__(self) -> int:
@@ -203,7 +206,7 @@ class PDCS(ConicSolver):  # type: ignore[misc]
         return f"@misc{{pdcs,\n  title = {{{title}}},\n  note = {{Version {__version__}}}\n}}"
 
     def apply(self, problem: Any) -> tuple[Data, Data]:
-        """CVXPY's conic data, with bounds in place of their rows, and the objective's constant."""
+        """Returns CVXPY's conic data, with bounds in place of their rows, and the constant."""
         data, inverse_data = super().apply(problem)
         A, b, dims = sp.csr_array(data[keys.A]), data[keys.B], copy(data[keys.DIMS])
 
@@ -255,7 +258,7 @@ class PDCS(ConicSolver):  # type: ignore[misc]
     def explain(
         self, problem: cvxpy.Problem, *, keep: str | Iterable[str] = (), **options: Any
     ) -> Explanation:
-        """As `pdcs.explain`. A constraint is called by its label, or else "constraints[3]"."""
+        """Runs `pdcs.explain`. A constraint is called by its label, or else "constraints[3]"."""
         data, chain, _ = problem.get_problem_data(self)
         program = data[keys.PARAM_PROB]
         data, inverse_data = ConicSolver.apply(self, program)  # with every bound still a row

@@ -43,7 +43,10 @@ class BoundRows:
         self._rows, self._columns, self._signs = rows[chosen], columns[chosen], signs[chosen]
 
     def all_duals(self, duals_of_others: Floats, reduced_costs: Floats) -> Floats:
-        """A positive reduced cost is the dual of a lower bound, and a negative one of an upper."""
+        """Returns the duals of the rows, those that became bounds included.
+
+        A positive reduced cost is the dual of a lower bound, and a negative one of an upper.
+        """
         duals = np.zeros(len(self.others))
         duals[self.others] = duals_of_others
         duals[self._rows] = np.maximum(-self._signs * reduced_costs[self._columns], 0.0)

@@ -56,13 +56,13 @@ class PDCS(pulp.LpSolver):  # type: ignore[misc]
         return True
 
     def copy(self) -> Self:
-        """The base class would drop the options."""
+        """Copies the solver with its options, which the base class would drop."""
         twin = copy.copy(self)
         twin.optionsDict = dict(self.optionsDict)
         return twin
 
     def actualSolve(self, lp: Any, **options: Any) -> Any:
-        """`options` are those given to the model's `solve`, and beat the solver's."""
+        """Solves the model. `options` come from its `solve`, and beat the solver's own."""
         if _IS_PULP_3:
             return _assign_status(lp, self._solve(lp, options))
 

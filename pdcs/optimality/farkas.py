@@ -15,7 +15,7 @@ _MOST_PIVOTS = 10  # for each unknown; SciPy's 3 are too few when many constrain
 
 
 def farkas_ray(form: StandardForm, units: Units) -> Floats | None:
-    """A y with G'y + multipliers of the bounds = 0 and a dual objective of 1, as nearly as can be.
+    """Returns the y that comes nearest to G'y + bound multipliers = 0, with a gain of 1.
 
     None if the problem is not small and linear.
     """
@@ -42,7 +42,7 @@ def farkas_ray(form: StandardForm, units: Units) -> Floats | None:
 
 
 def _solved(system: Floats, factors: Floats) -> Floats | None:
-    """The nonnegative unknowns that best make the last row 1, and the others 0."""
+    """Returns the nonnegative unknowns that best make the last row 1, and the others 0."""
     from scipy.optimize import nnls
 
     is_finite = np.isfinite(system[-1] * factors)

@@ -118,7 +118,7 @@ class Loop(Stateful):
             part.reset()
 
     def start_from(self, x: Floats, y: Floats) -> None:
-        """The engine has its step size and weight."""
+        """Loads the starting point. The engine must have its step size and weight."""
         start = self.engine.load(x, y)
         self.restarts.begin(start)
         self.engine.keep_as_best(start)
@@ -148,7 +148,7 @@ class Loop(Stateful):
         return self.termination.best()
 
     def parts(self) -> dict[str, Stateful]:
-        """In the order in which they were built, which is that in which they resume."""
+        """Returns the parts with a state, in the order in which they are built and resume."""
         members = vars(self).items()
         return {"loop": self} | {name: part for name, part in members if isinstance(part, Stateful)}
 
@@ -161,7 +161,7 @@ class Loop(Stateful):
             self.engine.mark_start()
 
     def _forget_moves(self) -> None:
-        """Once a step is another map, its earlier moves say nothing of it."""
+        """Clears Anderson's history, which says nothing of a step that has changed."""
         if self.anderson:
             self.anderson.reset()
 
@@ -184,7 +184,7 @@ class Loop(Stateful):
         return sorted(candidates, key=lambda each: each.fixed_point_error)
 
     def _worth_measuring(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Unprobed candidates are in no order, so the first says nothing of the others."""
+        """Returns all candidates near the end or if they are in no order, and else the first."""
         first = candidates[0]
         is_near = (
             first.move is None or max(self.termination.in_tolerances(first)) <= _NEARLY_OPTIMAL

@@ -43,7 +43,7 @@ def _near(value: float, centre: float, factor: float) -> float:
 
 
 def may_be_stuck(weight: float, initial: float, moved: Move) -> bool:
-    """A cheap test for whether `unstuck` is worth the sizes that it needs."""
+    """Tests cheaply whether `unstuck` is worth the sizes that it needs."""
     has_resting_side = not (moved.primal_squares and moved.dual_squares)
     return has_resting_side or weight != _near(weight, initial, _FAR_OUT)
 

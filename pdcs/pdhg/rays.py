@@ -53,7 +53,7 @@ class Rays(Stateful):
         return state.side == "primal" and state.error <= _WORTH_TRYING and state.tries > _HARD_TRY
 
     def suspicion(self) -> str | None:
-        """What a ray that is no proof hints at, for a run that ends at a limit."""
+        """Returns what a ray that is no proof hints at, for a run that ends at a limit."""
         if not self.sees_ray:
             return None
         return "infeasible" if self.state.side == "primal" else "unbounded"
@@ -90,7 +90,7 @@ class Rays(Stateful):
                     yield ProposedRay(side, x, y, polishing_steps, state.tries == _HARD_TRY)
 
     def _estimates(self, ray: Point) -> dict[Side, float]:
-        """Of a proof's error against each side, from the scaled problem, in which |G| is near 1."""
+        """Estimates a certificate's error against each side, on the scaled problem."""
         engine = self._engine
         measures = engine.measure(ray, original_units=False, is_ray=True)
         gain = measures.bound_terms + measures.side_terms

@@ -41,7 +41,7 @@ class Schedule(Stateful):
         self._is_tiny = _EARLY_SPACING * size.work < _CHECK_COST * size.round_trip
 
     def reset(self) -> None:
-        """A later solve has a fair scale already, so early checks no longer repay a tiny one."""
+        """Starts again. A tiny problem then has no early checks, as its scale is fair already."""
         super().reset()
         self.state.has_early_checks = not self._is_tiny
 

@@ -70,7 +70,7 @@ class Termination(Stateful):
         return self._estimate(candidate).errors
 
     def in_tolerances(self, candidate: Candidate) -> Triple:
-        """The estimates by the note and the rule, corrected by what the judge last found."""
+        """Returns the larger of both kinds of estimate, corrected by what the judge last found."""
         return self._corrected(self._estimate(candidate).in_tolerances)
 
     def proposals(self, candidates: list[Candidate]) -> Iterator[ProposedPoint]:
@@ -153,7 +153,7 @@ class Termination(Stateful):
             confirmation.observe(residuals, objectives, state.best_objective, state.allowance)
 
     def _residual(self, estimate: Estimate, side: int) -> float:
-        """The primal or the dual one, for the confirmation. At its terms' rounding it is 0."""
+        """Returns the primal or the dual residual to confirm, or 0 at its terms' rounding."""
         if estimate.componentwise[side] <= LAST_DIGITS / self._allowances.row:
             return 0.0
         componentwise = estimate.componentwise[side] * min(self.state.corrections[side], 1.0)
@@ -195,7 +195,7 @@ class Termination(Stateful):
 
 
 def _correction(true: float, estimate: float) -> float:
-    """The factor under which an estimate passes just if the true error does."""
+    """Returns the factor under which an estimate passes just if the true error does."""
     if true <= 1 and estimate <= 1:
         return 1.0
     ratio = true / max(estimate, 1 / _WIDEST_CORRECTION)

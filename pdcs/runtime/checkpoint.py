@@ -83,7 +83,7 @@ def fingerprint(form: StandardForm) -> str:
 
 
 def saved_settings(settings: Settings) -> dict[str, Any]:
-    """Those that a checkpoint records. A resumed run must share them, but for the tolerances."""
+    """Returns the settings to record. A resumed run must share them, but for the tolerances."""
     steers = steering(settings)
     return {name: value for name, value in steers.items() if name not in _FREE_TO_CHANGE}
 
@@ -117,7 +117,7 @@ class _SavedPart:
 
 
 def _reader_of(file: IO[bytes], length: int) -> Callable[[int], Any]:
-    """For a saved vector of that length: a function that gives so many more of its entries."""
+    """Returns a function that reads so many more entries of a saved vector of that length."""
     np.lib.format.read_magic(file)
     shape, _, dtype = np.lib.format.read_array_header_1_0(file)
     if shape != (length,):
@@ -220,7 +220,7 @@ class Checkpoint:
     def save(
         self, working: WorkingState, point: tuple[Floats, Floats], status: Status, usage: Usage
     ) -> None:
-        """A failure is only reported: the run's answer is worth more than its checkpoint."""
+        """Saves the run. A failure is only reported, as the answer is worth more."""
         header = {
             "format_version": FORMAT_VERSION,
             "status": status,

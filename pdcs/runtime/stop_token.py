@@ -58,7 +58,7 @@ class StopToken:
 
     @contextmanager
     def alone(self) -> Iterator[None]:
-        """Inside the block a reading is this rank's own, for work that the others do not share."""
+        """Makes readings inside the block this rank's own, for work that others do not share."""
         communicator, self.communicator = self.communicator, SOLO
         try:
             yield
@@ -80,10 +80,10 @@ class StopToken:
         return Status.TIME_LIMIT if reading.elapsed + self.reserve >= self._time_limit else None
 
     def should_stop(self) -> bool:
-        """For work that must be left in a usable state."""
+        """Returns whether to stop, for work that must be left in a usable state."""
         return self.stop_reason() is not None
 
     def poll(self) -> None:
-        """For set-up, which is simply dropped."""
+        """Raises if the run must stop, for set-up, which is simply dropped."""
         if status := self.stop_reason():
             raise StoppedError(status)

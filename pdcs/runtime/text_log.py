@@ -49,7 +49,7 @@ _CREDITS = {
 
 
 def figure(value: float, style: str) -> str:
-    """A dash for what has no value, such as the objective of a certificate."""
+    """Formats a number, or gives a dash for NaN, such as the objective of a certificate."""
     return "-" if math.isnan(value) else format(value, style)
 
 
@@ -77,7 +77,7 @@ def size_phrase(shape: tuple[int, int], nonzeros: int) -> str:
 
 
 def _meaning(result: Result, spell: Spelling) -> tuple[str, str]:
-    """What the status says, and what to do about it."""
+    """Returns what the status says, and what to do about it."""
     status = result.status
     if status is Status.OPTIMAL:
         return f"The problem is solved to a tolerance of {_tolerance(result.settings)}.", ""
@@ -113,7 +113,7 @@ def _meaning(result: Result, spell: Spelling) -> tuple[str, str]:
 def verdict_lines(
     result: Result, spell: Spelling = str, certificate: Sequence[str] = ()
 ) -> Iterator[str]:
-    """The status and its meaning, the figures, and what to do next.
+    """Yields the status and its meaning, the figures, and what to do next.
 
     Lines that name the rows or columns of a `certificate` take the place of the advice.
     """
@@ -171,7 +171,7 @@ class TextLog:
             writer(line)
 
     def notice(self, text: str) -> None:
-        """Never lost: with nowhere to write, it is a Python warning."""
+        """Writes a warning, or raises it as Python's if there is nowhere to write."""
         if self._writers:
             self.write(f"note: {text}")
         else:

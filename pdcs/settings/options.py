@@ -200,7 +200,7 @@ class Settings:
         self._require_order(usual)
 
     def _require_effect(self, name: str) -> None:
-        """Of an option with an unusual value. To turn something off is never a mistake."""
+        """Refuses an unusual value that can have no effect. Turning something off is allowed."""
         value, switch = getattr(self, name), name
         if value is False:
             return
@@ -242,7 +242,7 @@ class Settings:
         return self.rel_tol or self.tol
 
     def as_dict(self) -> dict[str, Any]:
-        """Every setting in force, with both tolerances spelled out."""
+        """Returns every setting in force, with both tolerances spelled out."""
         tolerances = {"abs_tol": self.abs_tol or self.tol, "rel_tol": self.rel_tol or self.tol}
         return vars(self) | tolerances
 
@@ -291,7 +291,7 @@ def restarts_on_fixed_point(settings: Settings) -> bool:
 
 
 def overridden(settings: Settings | None, options: Mapping[str, Any]) -> Settings:
-    """The settings, changed by the options. Another preset replaces what theirs has set."""
+    """Returns the settings, changed by the options. Another preset replaces theirs."""
     if settings and not options:
         return settings
 
@@ -303,7 +303,7 @@ def overridden(settings: Settings | None, options: Mapping[str, Any]) -> Setting
 
 
 def steering(settings: Settings) -> dict[str, Any]:
-    """The settings that can change the answer."""
+    """Returns the settings that can change the answer."""
     return {
         name: value
         for name, value in settings.as_dict().items()

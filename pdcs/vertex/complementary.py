@@ -30,7 +30,10 @@ def complementary(
 
 
 def crossover_start(whole: LinearProgram, x: Floats, y: Floats) -> CrossoverStart:
-    """The LP and its point are in natural units, where distances and multipliers compare."""
+    """Returns an exactly complementary point near the given one.
+
+    The LP and its point are in natural units, where distances and multipliers compare.
+    """
     has_lower, has_upper = whole.row_lower > -np.inf, whole.row_upper < np.inf
     is_ranged = has_lower & has_upper & (whole.row_lower < whole.row_upper)
     kept_rows, ranged_rows = np.flatnonzero(has_lower | has_upper), np.flatnonzero(is_ranged)

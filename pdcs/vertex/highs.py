@@ -40,7 +40,10 @@ class Request(NamedTuple):
 def basic_solution(
     request: Request, should_stop: Callable[[], bool] | None
 ) -> BasicSolution | Failure:
-    """Only the simplex method hears `should_stop`. The crossover has no limit, and has the GIL."""
+    """Runs the crossover and then the simplex method.
+
+    Only the simplex method hears `should_stop`. The crossover has no limit, and has the GIL.
+    """
     program, start, tolerance = request
     if not (highs := _loaded(program)):
         return Failure("HiGHS refuses the data")

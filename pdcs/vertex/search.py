@@ -134,7 +134,7 @@ class _Search:
         return None
 
     def _is_optimal(self, point: Assessment) -> bool:
-        """Small residuals can deceive, so it must be exact or bear out the first answer."""
+        """Accepts a vertex that is exact, or that passes and bears out the first answer."""
         judge, settings, first = self._judge, self._settings, self._first.errors.objective
         allowance = OBJECTIVE_ALLOWANCE * settings.relative_tolerance * (1 + abs(first))
         agrees = abs(point.errors.objective - first) <= allowance

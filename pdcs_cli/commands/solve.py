@@ -22,7 +22,7 @@ from pdcs_cli.options.flags import PATH, SectionedCommand, solver_flags
 )
 @click.option("--mpi", is_flag=True, help="Share the problem between the ranks of mpiexec or srun.")
 @click.pass_obj
-def solve(crew: Any, /, file: str, mpi: bool, **given: Any) -> int:
+def solve(ranks: Any, /, file: str, mpi: bool, **given: Any) -> int:
     """Solve a problem.
 
     FILE is MPS, LP, CBF, SDPA, SeDuMi, MathOptFormat or HDF5, perhaps compressed; - is standard
@@ -47,4 +47,4 @@ def solve(crew: Any, /, file: str, mpi: bool, **given: Any) -> int:
         tell_how_to_stop()
     from pdcs_cli.run.single import solve_file
 
-    return solve_file(file, choices, crew if mpi else None)
+    return solve_file(file, choices, ranks if mpi else None)

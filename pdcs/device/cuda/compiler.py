@@ -24,7 +24,7 @@ class Usage(NamedTuple):
 
 @cache
 def kernel_source() -> str:
-    """One text, as CuPy's cache would not notice a change in an included file."""
+    """Returns all kernels as one text, as CuPy's cache would miss a change in a header."""
     joined: set[str] = set()
 
     def expand(name: str) -> str:
@@ -39,7 +39,7 @@ def kernel_source() -> str:
 
 
 def known_architectures() -> tuple[int, ...]:
-    """The NN of each sm_NN that the installed NVRTC compiles for."""
+    """Returns the NN of each sm_NN that the installed NVRTC compiles for."""
     nvrtc = load_cupy().cuda.nvrtc
     try:
         return tuple(nvrtc.getSupportedArchs())
@@ -48,7 +48,7 @@ def known_architectures() -> tuple[int, ...]:
 
 
 def compile_kernels(architecture: str) -> tuple[bytes, dict[str, Usage]]:
-    """The cubin that `RawModule` would build for sm_NN, and each kernel's usage."""
+    """Returns the cubin that `RawModule` would build for sm_NN, and each kernel's usage."""
     if not re.fullmatch(r"sm_[0-9]{2,3}", architecture):
         raise OptionError(f"unknown architecture {architecture!r}; name one like sm_90")
 

@@ -109,7 +109,7 @@ class CudaDevice:
 
     @contextmanager
     def _current(self) -> Iterator[None]:
-        """Our GPU and stream, for this call only: the caller may be using CuPy too."""
+        """Selects our GPU and stream for this call only, as the caller may use CuPy too."""
         with self._own_errors(), self._gpu.current(), self._stream:
             yield
 
@@ -142,7 +142,7 @@ class CudaDevice:
             self._stream.synchronize()  # the copy may still be reading `values`
 
     def discard(self, array: DeviceArray) -> None:
-        """A GPU's memory is of no use to the host."""
+        """Does nothing, as a GPU's memory is of no use to the host."""
 
     def address(self, array: DeviceArray) -> int:
         return int(array.data.ptr)
@@ -219,7 +219,7 @@ class CudaDevice:
             program.has_run = True
 
     def _graph(self, program: _Program, repeats: int) -> Any:
-        """None if the kernels must be launched one by one."""
+        """Returns the captured graph, or None if the kernels must be launched one by one."""
         is_wanted = program.has_run and not program.calls_library
         if is_wanted and repeats not in program.graphs:
             if len(program.graphs) >= _MOST_GRAPHS:

@@ -78,13 +78,13 @@ class Gpu:
             raise unusable(self.name, error) from None
 
     def free_bytes(self) -> int:
-        """With what CuPy's pool holds idle, which it gives up when the GPU runs out."""
+        """Returns the free memory, with what CuPy's pool holds idle and would give up."""
         with self.current():
             free, _ = self.cupy.cuda.runtime.memGetInfo()
             return int(free + self.cupy.get_default_memory_pool().free_bytes())
 
     def lend_stream(self, borrower: object) -> Any:
-        """For as long as the borrower lives.
+        """Lends a stream for as long as the borrower lives.
 
         CuPy's pool reuses memory only on the stream that first had it, so with a new stream for
         each solve it would grow until the card is full.

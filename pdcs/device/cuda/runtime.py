@@ -52,7 +52,7 @@ def load_cupy() -> Any:
 
 
 def gpu_count() -> int:
-    """At least 1. Counting opens no GPU."""
+    """Returns the number of GPUs, which is at least 1, without opening any."""
     runtime = load_cupy().cuda.runtime
     try:
         return int(runtime.getDeviceCount())  # without a GPU this raises

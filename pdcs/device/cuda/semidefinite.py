@@ -37,7 +37,7 @@ def _batches(sides: Integers) -> Iterator[tuple[range, int]]:
 
 
 def _keep_positive_part(cupy: Any, squares: DeviceArray, eigenvalues: DeviceArray) -> DeviceArray:
-    """V max(w, 0) V', in place. Returns V. Nothing is read back, so the host need not wait."""
+    """Overwrites with V max(w, 0) V' and returns V, without making the host wait."""
     values, vectors = cupy.linalg.eigh(squares, "L")
     eigenvalues[...] = values
 
@@ -59,7 +59,7 @@ def _track(cupy: Any, square: DeviceArray, eigenvalues: DeviceArray, kept: Devic
 
 
 def batched_steps(cupy: Any, device: Device, launch: Launch) -> Iterator[BatchSteps]:
-    """What stands for a launch of LIBRARY_KERNEL. The batches take turns in its scratch."""
+    """Returns the steps that replace a launch of LIBRARY_KERNEL, and share its scratch."""
     arguments = launch.arguments
     scratch = arguments["scratch"]
     tracks = arguments["cones"]["is_step"] and "kept" in arguments

@@ -73,7 +73,7 @@ class TrackedSpectrum:
         self._stored_state[...] = self._cupy.asarray(np.array(astuple(self._state), float))
 
     def positive_part(self, matrix: DeviceArray, size: float) -> DeviceArray | None:
-        """None if it takes a full decomposition. `size` is the matrix's norm."""
+        """Returns the projection, or None if that needs a decomposition. `size` is the norm."""
         state = self._state
         has_many = _with_guards(state.wanted) < 0.7 * state.count
         is_wasteful = has_many and state.age * state.count > 3 * self._side
@@ -136,7 +136,7 @@ class TrackedSpectrum:
         return self._pairs(vectors, turn.T @ images - vectors * values[:, None], values)
 
     def start_from(self, vectors: DeviceArray, values: Floats) -> None:
-        """From all the eigenpairs, in ascending order."""
+        """Starts tracking from all the eigenpairs, which are in ascending order."""
         state, side = self._state, self._side
         positive = int(np.count_nonzero(values > 0))
         state.wanted = min(positive, side - positive)

@@ -24,7 +24,7 @@ Operation = Callable[[DeviceArray | None], Stages]  # of the vector to work on
 
 
 def own_arguments(device: Device, kernel: Kernel, cones_each: int = 1) -> dict[str, Any]:
-    """What a family gives its kernel, on the device."""
+    """Uploads the arguments that a family gives its kernel."""
     arguments: dict[str, Any] = {
         name: device.upload(value) if isinstance(value, np.ndarray) else value
         for name, value in kernel.arguments.items()
@@ -98,11 +98,11 @@ class ConeScaling:
         return together(*of_families)
 
     def raise_to_largest(self, values: DeviceArray) -> Stages:
-        """Of their cone."""
+        """Raises the values to the largest of their cone."""
         return together(*(each.operation(raising())(values) for each in self.families))
 
     def raise_to_share(self, values: DeviceArray, share: float) -> Stages:
-        """Of the root mean square of their cone."""
+        """Raises the values to a share of the root mean square of their cone."""
         factor = self.device.upload(np.array([share]))
         return together(
             *(each.operation(raising(), share=factor)(values) for each in self.families)

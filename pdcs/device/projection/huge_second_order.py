@@ -29,7 +29,7 @@ _SEARCH_FIELDS, _SUM_FIELDS = 5, 2  # of SavedSearch and PieceSums
 
 
 def count_huge(spans: Integers, tuning: Tuning) -> int:
-    """The cones that would keep their own team at work while the others stand idle."""
+    """Counts the cones that would keep their own team at work while the others stand idle."""
     share = spans.sum() * _CHUNKS_PER_TEAM // tuning.most_chunks
     return int(np.count_nonzero(spans > max(tuning.huge_cone, share)))
 
@@ -91,7 +91,7 @@ class HugeCones:
 
 
 def heads_of(starts: Integers, vector: DeviceArray) -> DeviceArray:
-    """Of a wide cone: its one or two heads."""
+    """Returns the one or two heads of a wide cone."""
     return vector[int(starts[0]) : int(starts[0]) + 2]
 
 
@@ -112,7 +112,7 @@ class SpanningCone(HugeCones):
         super().__init__(device, kernel, arguments | {"is_guest": ranks.rank > 0}, starts, spans)
 
     def _cut(self, begin: int, end: int, tuning: Tuning) -> Integers:
-        """Into as many pieces on every rank, as their sums are added up place by place."""
+        """Cuts a tail into as many pieces on every rank, as their sums are added by place."""
         pieces = len(even_chunks(0, self._mean_span, tuning)) - 1
         return begin + np.arange(pieces + 1) * ((end - begin) // SLICE) // pieces * SLICE
 

@@ -38,7 +38,7 @@ class ConeProjection:
         self._lock = threading.Lock()  # solves of one problem may run side by side
 
     def __call__(self, values: Floats, scale: Floats | None = None, warm: bool = False) -> Floats:
-        """With a levelled scale, the cones are {v: scale * v in K}.
+        """Projects onto the cones, which are {v: scale * v in K} with a levelled scale.
 
         Unless `warm`, the result does not depend on earlier calls.
         """
@@ -93,7 +93,7 @@ _BY_TABLE = WeakKeyDictionary[ConeTable, ConeProjection]()
 
 
 def projection_on(cones: ConeTable) -> ConeProjection:
-    """One for as long as the table lives, as building it costs a hundred small projections."""
+    """Returns the table's cached projection, as building one costs a hundred small ones."""
     if cones not in _BY_TABLE:
         _BY_TABLE[cones] = ConeProjection(cones)
     return _BY_TABLE[cones]

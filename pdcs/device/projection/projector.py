@@ -73,7 +73,7 @@ class Projector:
         return [[_aimed(launch, target) for launch in stage] for stage in together(stages, *huge)]
 
     def _projection(self, blocks: Blocks, part: slice, cones_each: int = 1) -> dict[str, Any]:
-        """The fields of Projection that are the same for every point."""
+        """Returns the fields of Projection that are the same for every point."""
         starts = blocks.starts[part]
         self.guesses.append(self._device.zeros(len(starts) * cones_each))
         return {
@@ -92,7 +92,7 @@ class Projector:
         self._launches.append(Launch(kernel.name, chunks, arguments))
 
     def _add_wide(self, blocks: Blocks, sizes: Integers) -> None:
-        """The cones come by size, so the huge ones are the last."""
+        """Adds the wide cones' launches. They come by size, so the huge ones are the last."""
         device, tuning, spans = self._device, self._device.tuning, blocks.sizes
         kernel, costs, huge_kernel, calls_library = FAMILIES[blocks.kind].wide_projection(sizes)
         arguments = own_arguments(device, kernel)

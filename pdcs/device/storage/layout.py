@@ -32,7 +32,7 @@ class Blocks:
 
 
 def _by_length(lengths: Integers) -> Integers:
-    """An order that sorts within windows, longest first. Keys of one byte get a radix sort."""
+    """Returns an order that sorts within windows, longest first, by a radix sort of bytes."""
     count = len(lengths)
     window = min(max(count, 1), _SORTING_WINDOW)
     keys = np.full(-(-count // window) * window, _LONGEST_SORTED + 1, np.uint8)
@@ -45,7 +45,7 @@ def _by_length(lengths: Integers) -> Integers:
 
 
 def _by_length_in_groups(lengths: Integers, groups: Integers) -> Integers:
-    """The same, which also keeps consecutive groups apart."""
+    """Returns such an order that also keeps consecutive groups apart."""
     windows = np.arange(len(lengths)) // _SORTING_WINDOW + groups
     span = int(lengths.max(initial=0)) + 1
     return np.argsort(windows * span - lengths, kind="stable")
@@ -108,7 +108,7 @@ class Layout:
         return is_wide
 
     def _add_bundles(self, kind: Kind, chosen: Integers, lengths: Integers) -> None:
-        """Eight cones of one shape lie coordinate by coordinate."""
+        """Lays out small cones in eights of one shape, coordinate by coordinate."""
         cones = self.cones
         shapes = cones.sizes[chosen] * 2**31 + cones.head_counts[chosen]
         _, shape, counts = np.unique(shapes, return_inverse=True, return_counts=True)
@@ -129,7 +129,7 @@ class Layout:
         self.length = int(starts[-1])
 
     def _add_wide(self, kind: Kind, chosen: Integers, lengths: Integers) -> None:
-        """A cone's heads, then its tail, each fill whole slices. The smallest cones come first."""
+        """Lays out wide cones, the smallest first. Heads and tail each fill whole slices."""
         cones = self.cones
         chosen = chosen[np.argsort(cones.sizes[chosen], kind="stable")]
         heads = cones.head_counts[chosen]

@@ -52,15 +52,15 @@ class Matrix(ABC):
 
     @abstractmethod
     def moving_part(self, runner: Runner, moving: Moving, column_places: DeviceArray) -> Source:
-        """Once they are counted, those entries as the source of another matrix."""
+        """Returns the counted entries as the source of another matrix."""
 
     @abstractmethod
     def _own_product(self, source: DeviceArray) -> dict[str, Any]:
-        """A kernel's Product argument, for this rank's entries."""
+        """Returns a kernel's Product argument, for this rank's entries."""
 
     @abstractmethod
     def _before_rows(self, how: Fold | Literal["dot"], source: DeviceArray) -> Stages:
-        """What must run before a kernel can fold the rows one by one."""
+        """Returns what must run before a kernel can fold the rows one by one."""
 
     @cached_property
     def whole_lengths(self) -> DeviceArray:
@@ -72,7 +72,7 @@ class Matrix(ABC):
         )
 
     def product(self, source: DeviceArray) -> dict[str, Any]:
-        """A kernel's Product argument. It needs `before_product` to have run on the same source."""
+        """Returns a kernel's Product argument. `before_product` must have run on the source."""
         return self._own_product(source) | {"totals": self._totals}
 
     def before_product(self, source: DeviceArray) -> Stages:
@@ -92,7 +92,7 @@ class Matrix(ABC):
     def fold(
         self, how: Fold, source: DeviceArray, output: DeviceArray, scale: DeviceArray | None = None
     ) -> Stages:
-        """output_i = the fold of |scale_i a_ij source_j| over row i's entries, or 0 without any."""
+        """Sets output_i to the fold of |scale_i a_ij source_j| over row i, or 0 if it is empty."""
         fold = {"product": self._own_product(source), "how": struct_of("FoldSegments").enum[how]}
         return [
             *self._before_rows(how, source),

@@ -36,7 +36,7 @@ class StoredProblem:
         return self.columns, self.rows
 
     def matrix_onto(self, axis: Axis) -> Matrix:
-        """The matrix whose products lie along that axis."""
+        """Returns the matrix whose products lie along that axis."""
         return self.matrix if axis.is_rows else self.transpose
 
 
@@ -125,7 +125,7 @@ class Upload:
         return [launches]
 
     def take(self, runner: Runner, vector: Vector) -> tuple[Floats, Floats]:
-        """On the host, in the problem's order."""
+        """Copies a vector to the host, in the problem's order."""
         columns, rows = self.problem.axes
         x, y = (self._device.zeros(count) for count in self.form.G.shape[::-1])
         runner.run_once([[columns.scatter(vector.x, x), rows.scatter(vector.y, y)]])
@@ -142,7 +142,7 @@ class Upload:
         return compressed.upload(self._device, places)
 
     def _store_vectors(self, runner: Runner, earlier: StandardForm | None) -> Stages:
-        """The costs, bounds and sides that are not the earlier ones."""
+        """Uploads the costs, bounds and sides that differ from the earlier ones."""
         form, problem, upload = self.form, self.problem, self._device.upload
         programs = []
         if earlier is None or form.c is not earlier.c:

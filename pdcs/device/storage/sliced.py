@@ -67,7 +67,7 @@ class SlicedMatrix(Matrix):
         self._fill(runner, source, [[index], self._share_out(counts)])
 
     def refill(self, runner: Runner, source: Source) -> None:
-        """With new values on the same pattern. Values that need a wider type move only once."""
+        """Stores new values on the same pattern. Those that need a wider type move only once."""
         before = self.packed.words
         if source.value_size > self.value_size:
             self._allocate_entries(8)
@@ -75,7 +75,7 @@ class SlicedMatrix(Matrix):
         runner.edition.number += self.packed.words != before
 
     def part(self, row_lengths: DeviceArray, column_places: DeviceArray) -> Source:
-        """Some rows and columns, as the source of another matrix."""
+        """Returns some rows and columns, as the source of another matrix."""
         fields = {"matrix": self.packed, "row_lengths": row_lengths, "column_places": column_places}
         return Source(fields, self.value_size)
 
@@ -93,7 +93,7 @@ class SlicedMatrix(Matrix):
         return {"matrix": self.packed, "input": source}
 
     def _before_rows(self, how: Fold | Literal["dot"], source: DeviceArray) -> Stages:
-        """The long rows' segments."""
+        """Returns the launches that fold the long rows' segments."""
         kernel, arguments = "SumSegments", dict[str, Any](product=self._own_product(source))
         if how != "dot":
             kernel, arguments["how"] = "FoldSegments", struct_of("FoldSegments").enum[how]
@@ -183,7 +183,10 @@ class SlicedMatrix(Matrix):
             self._find_regular_entries(runner, stages, is_first=bool(before))
 
     def _find_regular_entries(self, runner: Runner, before: Stages, is_first: bool) -> None:
-        """A sample tells whether that pays. Its spacing is odd, as patterns repeat at even ones."""
+        """Finds the entries that load without a gather.
+
+        A sample tells whether that pays. Its spacing is odd, as patterns repeat at even ones.
+        """
         found, chunks = runner.scalars.shared("FindRegular"), self._row_chunks // SLICE
 
         def search(sampling: int) -> Stages:

@@ -35,7 +35,7 @@ def combination(
     sources: Sequence[DeviceArray] = (),
     coefficients: DeviceArray | None = None,
 ) -> Launch:
-    """Of up to three sources. Without coefficients it copies one, and with none it clears."""
+    """Combines up to three sources. Without coefficients it copies one, or else clears."""
     arguments = dict(zip(("first", "second", "third"), sources, strict=False))
     arguments |= {"coefficients": coefficients, "output": output}
     return Launch("Combine", even_chunks(0, len(output), device.tuning, 2), arguments)

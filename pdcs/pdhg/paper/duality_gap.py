@@ -39,6 +39,6 @@ def normalized_gap(
 
 
 def kkt_error(measures: Measures, weight: float) -> float:
-    """|(omega primal residual, dual residual / omega, gap)|, on the working problem."""
+    """Returns |(omega primal residual, dual residual / omega, gap)| on the working problem."""
     primal, dual = math.sqrt(measures.primal_squares), math.sqrt(measures.dual_squares)
     return math.hypot(weight * primal, dual / weight, measures.objective - measures.dual_objective)
