@@ -36,7 +36,7 @@ def set_up(
     stop_token: StopToken,
     root: RootProblem | None,
 ) -> tuple[Loop, Presolved]:
-    """Raises `StoppedError` if the watch says so."""
+    """Raises `StoppedError` if the stop token says so."""
     settings, original = plan.settings, judge.form
     presolved = Presolved(original)
     if settings.presolve and root:
