@@ -71,7 +71,7 @@ def run_page(page):
 
 
 def test_the_readme_runs(folder):
-    commands, python = run_page(README)
+    commands, _, python = run_page(README)
     assert "optimality conditions hold" in commands
     assert (folder / "max_entropy.iterations.csv").exists()
     assert (folder / "run1" / "results.csv").exists()
