@@ -19,12 +19,7 @@ from pdcs.conflicts.solves import Solves
 from pdcs.conflicts.support import Subsystem, only
 from pdcs.optimality.certificates import infeasibility_certificate
 from pdcs.problem.statement import Problem
-from pdcs.result import Result
 from pdcs.status import Status
-
-# The elastic problem and the problem itself take turns, as either may end where the other stalls.
-_FIRST_TURN = 100_000  # iterations; a turn that is cut short loses its scale, so they are long
-_GROWTH = 4
 
 
 class Inquiry:
@@ -54,38 +49,21 @@ class Inquiry:
         if any((domain.lower > domain.upper).any() for domain in (form.rows, form.columns)):
             return self._of_crossed_sides()
 
-        elastic = Elastic(self._whole, self._held)
-        verdict = self._verdict(elastic)
-        if isinstance(verdict, Subsystem):
-            return self._of_conflict(verdict, elastic)
-        if verdict.status.is_dual_infeasible:
-            return self._of_ray(verdict.x, verdict.status)
-        return self._explanation(verdict.status)
+        self._tell("solving the model as it is")
+        result = self._solves.run(self._problem)
+        if result.status.is_primal_infeasible:
+            part = proved_part(self._whole, result.y, self._solves, is_quick=True)
+            return self._of_conflict(part or replace(self._whole, y=result.y))
+        if result.status.is_dual_infeasible:
+            return self._of_ray(result.x, result.status)
+        return self._explanation(result.status)
 
-    def _verdict(self, elastic: Elastic) -> Subsystem | Result:
-        """Returns a proved conflict, or else the last solve of the problem itself."""
-        solves, turn, start = self._solves, _FIRST_TURN, None
-        while True:
-            self._tell("looking for a conflict, with elastic sides")
-            if part := elastic.conflict(solves, turn):
-                return part
-            is_last_turn = not (elastic.result and elastic.result.status is Status.MAX_ITER)
-
-            self._tell("solving the model as it is")
-            result = solves.run(self._problem, max_iter=None if is_last_turn else turn, start=start)
-            if result.status.is_primal_infeasible:
-                part = proved_part(self._whole, result.y, solves)
-                return part or replace(self._whole, y=result.y)
-            if result.status is not Status.MAX_ITER or solves.should_stop():
-                return result
-            turn, start = _GROWTH * turn, (result.x, result.y)
-
-    def _of_conflict(self, part: Subsystem, elastic: Elastic) -> Explanation:
+    def _of_conflict(self, part: Subsystem) -> Explanation:
         def tell_size(size: int) -> None:
             self._tell(f"proved a conflict of {counted(size, 'constraint')}")
 
         tell_size(part.size)
-        repair = self._repair(elastic)
+        repair = self._repair(Elastic(self._whole, self._held))
 
         self._tell("shrinking the conflict")
         shrinking = Shrinking(self._whole, part, self._solves, tell_size)
