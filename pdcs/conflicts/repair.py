@@ -13,7 +13,7 @@ from pdcs.problem.standard_form import Domain, StandardForm
 from pdcs.status import Status
 
 _TOLERANCE = 1e-7  # so that the six digits shown are right
-_LEAST_ITERATIONS = 30_000  # for each solve, which may also take as many as all work before it
+_LEAST_ITERATIONS = 150_000  # for each solve, which may also take as many as all work before it
 _TIME_SHARE = 0.4  # of what is left, for each solve; the conflict is yet to shrink
 _NOISE = 1e-6  # a move's share of all moves that is only the error of the solve
 
