@@ -15,11 +15,16 @@ from pdcs.conflicts.proving import proved_part
 from pdcs.conflicts.repair import mended, uncrossed
 from pdcs.conflicts.runaway import Rays
 from pdcs.conflicts.shrinking import Shrinking
-from pdcs.conflicts.solves import Solves
+from pdcs.conflicts.solves import LARGEST_FOR_FALLBACK, Solves
 from pdcs.conflicts.support import Subsystem, only
 from pdcs.optimality.certificates import infeasibility_certificate
 from pdcs.problem.statement import Problem
+from pdcs.result import Result
 from pdcs.status import Status
+
+# A large model that is infeasible keeps Clarabel ten times as long as PDHG, so that goes alone for
+# this many iterations.
+_FIRST_TURN = 100_000
 
 
 class Inquiry:
@@ -50,13 +55,22 @@ class Inquiry:
             return self._of_crossed_sides()
 
         self._tell("solving the model as it is")
-        result = self._solves.run(self._problem)
+        result = self._verdict()
         if result.status.is_primal_infeasible:
             part = proved_part(self._whole, result.y, self._solves, is_quick=True)
             return self._of_conflict(part or replace(self._whole, y=result.y))
         if result.status.is_dual_infeasible:
             return self._of_ray(result.x, result.status)
         return self._explanation(result.status)
+
+    def _verdict(self) -> Result:
+        solves, start = self._solves, None
+        if sum(self._problem.shape) > LARGEST_FOR_FALLBACK:
+            result = solves.run(self._problem, max_iter=_FIRST_TURN, fallback="none")
+            if result.status is not Status.MAX_ITER or solves.should_stop():
+                return result
+            start = result.x, result.y
+        return solves.run(self._problem, start=start)
 
     def _of_conflict(self, part: Subsystem) -> Explanation:
         def tell_size(size: int) -> None:

@@ -20,7 +20,7 @@ _INSTANT = 1e-6  # seconds; a solve's time limit must be positive
 
 # Rows and columns of one of our own problems. On larger ones, Clarabel's turns cost up to ten times
 # what PDHG needs, and its duals are too dense to clean.
-_LARGEST_FOR_FALLBACK = 5000
+LARGEST_FOR_FALLBACK = 5000
 
 
 def problem_of(form: StandardForm) -> Problem:
@@ -88,7 +88,7 @@ class Solves:
             return self.stop_reason() is Status.INTERRUPTED
 
         if not isinstance(problem, Problem):
-            if sum(problem.shape) > _LARGEST_FOR_FALLBACK:
+            if sum(problem.shape) > LARGEST_FOR_FALLBACK:
                 options["fallback"] = "none"
             problem = problem_of(problem)
         result = self._solve(problem, self.settings, warm_start=start, callback=at_check, **options)
