@@ -30,10 +30,10 @@ def test_the_race_and_compare_agree(cli):
     Path("corpus/reference.tsv").write_text("file\tstatus\tobjective\ndiet.mps\toptimal\t12\n")
 
     # SCS's rows come from a record: a wrong verdict, and a right one after the limit.
-    conditions = {"set": "energy", "solver": "scs", "limit": 60, "tolerance": 1e-6}
+    conditions = {"set": "energy", "solver": "scs", "limit": 30, "tolerance": 1e-6}
     rest = {"objective": 44, "iterations": 5, "passes_judge": None, "held_out": False}
     with open("record.jsonl", "w") as record:
-        for name, verdict, seconds in ("diet", "dual_infeasible", 1), ("furniture", "optimal", 61):
+        for name, verdict, seconds in ("diet", "dual_infeasible", 1), ("furniture", "optimal", 31):
             row = {"name": f"{name}.mps", "verdict": verdict, "seconds": seconds}
             print(json.dumps(conditions | rest | row), file=record)
 

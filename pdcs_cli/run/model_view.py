@@ -14,6 +14,7 @@ from pdcs.cones.kind import Kind
 from pdcs.conflicts.explanation import Explanation
 from pdcs.conflicts.findings import Conflict, Move, Repair
 from pdcs.explainer import namer_of
+from pdcs.internal import form_of
 from pdcs.problem.standard_form import Domain
 from pdcs_formats import Model
 from pdcs_formats.translation import Translation
@@ -22,7 +23,7 @@ from pdcs_formats.translation import Translation
 class ModelView:
     def __init__(self, translation: Translation) -> None:
         model = self.model = cast(Model, translation.model)
-        form = self._form = translation.as_written
+        form = self._as_written = translation.as_written
         self._own_name = namer_of(model.row_names, model.column_names)
 
         # A free or switched quadratic row has no cone.
@@ -42,7 +43,7 @@ class ModelView:
             return self._own_name(kind, index)
         if index in self._row_of:
             return self._own_name("row", self._row_of[index])
-        column = self._form.G.indices[self._form.G.indptr[index]]
+        column = self._as_written.G.indices[self._as_written.G.indptr[index]]
         return f"the cone on {self._own_name('column', int(column))}"
 
     @property
@@ -52,7 +53,7 @@ class ModelView:
         The side of a convex quadratic row is in the first offset of its cone. Those are the cones
         with a constant in their last head.
         """
-        form, cones = self._form, self._quadratic_cones
+        form, cones = self._as_written, self._quadratic_cones
         is_immovable = np.zeros(sum(form.shape), bool)
         is_immovable[len(self.model.rows) : len(form.rows)] = True
 
@@ -65,7 +66,7 @@ class ModelView:
         """The side of the row whose cone begins here, if that has this first offset."""
         cones, row = self._quadratic_cones, self._row_of[first]
         is_rotated = cones.is_kind(Kind.ROTATED)[cones.owners[cones.members == first]].item()
-        side = 2 * offset * self._form.rows.lower[first + 1] if is_rotated else offset**2
+        side = 2 * offset * self._as_written.rows.lower[first + 1] if is_rotated else offset**2
         return float(side if self.model.rows.upper[row] < np.inf else -side)
 
     def in_model_terms(self, explanation: Explanation) -> Explanation:
@@ -85,7 +86,7 @@ class ModelView:
 
     def repaired_model(self, repair: Repair) -> Model:
         """The whole model, with its objective and its discrete restrictions."""
-        model, old, new = self.model, self._form, repair.problem._form
+        model, old, new = self.model, self._as_written, form_of(repair.problem)
         rows = _with_changes(model.rows, old.rows, new.rows)
         for first in (
             self._row_of.keys() & np.flatnonzero(old.rows.lower != new.rows.lower).tolist()
@@ -102,7 +103,7 @@ class ModelView:
 
         A quadratic row is written as the cone that it is, which every format can hold.
         """
-        form = conflict.problem._form
+        form = form_of(conflict.problem)
         return Model(
             c=form.c,
             A=form.G,

@@ -25,7 +25,7 @@ VECTORS = {"x", "y", "reduced_costs", "row_activity", "column_names"}
 
 def test_default_outputs_and_result_keys(cli):
     ran = cli("solve", SAMPLES / "furniture.mps", "--json")
-    assert ran.json.keys() == {"file", *KEYS}
+    assert ran.json.keys() - {"largest_violation"} == {"file", *KEYS}  # if any row is missed
     assert (ran.json["relaxed"], ran.json["warnings"]) == (False, [])
     assert "\x1b" not in ran.out + ran.err
 
@@ -186,7 +186,10 @@ def test_a_verdict_is_a_sentence_with_a_check_that_passes(name, cli):
     shutil.copy(SAMPLES / name, file)
     ran = cli("solve", file, "-v", "--tol", 1e-3, "--iteration-log", "log.csv")
 
-    verdict, *_, last = ran.out.splitlines()
+    verdict, *rest = ran.out.splitlines()
     assert re.fullmatch(rf"{SAMPLE_ANSWERS[name]['status']}\w* - [A-Z].*\.", verdict)
     assert not re.search(r"\bnan\b", ran.out + ran.err + Path("log.csv").read_text())
-    assert cli(*shlex.split(last.removeprefix("To verify it: pdcs"))).code == 0
+
+    commands = [shlex.split(line.split(": pdcs ")[1]) for line in rest if line.startswith("To ")]
+    codes = {command[0]: cli(*command).code for command in commands}
+    assert codes == ({"check": 0, "explain": ran.code} if ran.code else {"check": 0})
