@@ -2,6 +2,7 @@
 
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
 import numpy as np
@@ -206,4 +207,8 @@ def test_the_time_limit_ends_a_crossover(monkeypatch):
 def test_the_simplex_method_hears_a_stop():
     form = Problem(**assignment(30))._form
     request = highs.Request(search.Scaling.none(form).program(form), None, 1e-7)
-    assert "Interrupted" in highs.basic_solution(request, lambda: True).cause
+
+    # HiGHS refuses a thread on which it has already run with another number of threads.
+    with ThreadPoolExecutor(1) as pool:
+        failure = pool.submit(highs.basic_solution, request, lambda: True).result()
+    assert "Interrupted" in failure.cause
