@@ -18,6 +18,7 @@ from pdcs.conflicts.shrinking import Shrinking
 from pdcs.conflicts.solves import LARGEST_FOR_FALLBACK, Solves
 from pdcs.conflicts.support import Subsystem, only
 from pdcs.optimality.certificates import infeasibility_certificate
+from pdcs.optimality.ray_verdict import outcome_of
 from pdcs.problem.statement import Problem
 from pdcs.result import Result
 from pdcs.status import Status
@@ -89,9 +90,7 @@ class Inquiry:
 
     def _status_of(self, part: Subsystem) -> Status:
         proof = infeasibility_certificate(part.rotated, part.y, self._solves.effort)
-        if proof.error <= self._solves.settings.eps_primal_infeasible_high_acc:
-            return Status.PRIMAL_INFEASIBLE_HIGH_ACC
-        return Status.PRIMAL_INFEASIBLE_LOW_ACC
+        return outcome_of(proof, "primal", self._solves.settings).status
 
     def _repair(self, elastic: Elastic) -> dict[str, Any]:
         """Returns the fields of the explanation that speak of it."""

@@ -43,10 +43,6 @@ class Rays(Stateful):
         self._anchor_shares = (-1.0,) if has_far_optimum else (-1.0, 0.0)
 
     @property
-    def sees_ray(self) -> bool:
-        return self.state.error <= _NEAR
-
-    @property
     def fails_to_prove_infeasibility(self) -> bool:
         """Whether the iterates follow such a ray, of which even the hard try has made no proof."""
         state = self.state
@@ -54,7 +50,7 @@ class Rays(Stateful):
 
     def suspicion(self) -> str | None:
         """Returns what a ray that is no proof hints at, for a run that ends at a limit."""
-        if not self.sees_ray:
+        if self.state.error > _NEAR:
             return None
         return "infeasible" if self.state.side == "primal" else "unbounded"
 

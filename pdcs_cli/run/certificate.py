@@ -27,9 +27,14 @@ def named_certificate(translation: Translation, result: Result) -> list[str]:
 
 
 def explain_command(file: str, run: Mapping[str, Any]) -> str:
-    """With the flags under which the file was read."""
-    words = ["pdcs", "explain", file, *["--relax"] * bool(run.get("relax"))]
+    relax = ["--relax"] * bool(run.get("relax"))
+    return shlex.join(["pdcs", "explain", file, *relax, *reading_flags(file, run)])
+
+
+def reading_flags(file: str, run: Mapping[str, Any]) -> list[str]:
+    """Returns the flags under which the file was read, for another command on it."""
+    words = []
     for name, value in among(run, READING).items():
         if name != "mps_form" or may_be_mps(file):  # a config may set it for other files
             words += [as_flag(name), value]
-    return shlex.join(words)
+    return words

@@ -14,11 +14,10 @@ from pdcs.settings.options import DEFAULTS
 from pdcs.status import Status
 from pdcs_cli.display import terminal
 from pdcs_cli.display.audience import Audience
-from pdcs_cli.options.choices import Choices, among, refuse_idle_tolerance
-from pdcs_cli.options.declared import READING
+from pdcs_cli.options.choices import Choices, refuse_idle_tolerance
 from pdcs_cli.options.flags import as_flag
-from pdcs_cli.run.certificate import explain_command, has_ray
-from pdcs_cli.run.inputs import may_be_mps, require_some_mps
+from pdcs_cli.run.certificate import explain_command, has_ray, reading_flags
+from pdcs_cli.run.inputs import require_some_mps
 from pdcs_cli.run.job import ITERATIONS, SOLUTION, Finished, Job, run_job
 from pdcs_cli.run.overwriting import model_path_of
 from pdcs_cli.run.ranks import leading
@@ -74,10 +73,7 @@ def _check_command(job: Job, solution: Path) -> str:
         words += ["--tol", str(tolerance)]
     if not settings.use_row_check:
         words.append("--no-use-row-check")
-    for name, value in among(job.run, READING).items():
-        if name != "mps_form" or may_be_mps(job.file):  # a config may set it for other files
-            words += [as_flag(name), value]
-    return shlex.join(words)
+    return shlex.join([*words, *reading_flags(job.file, job.run)])
 
 
 def _next_steps(job: Job, finished: Finished) -> Iterator[str]:
