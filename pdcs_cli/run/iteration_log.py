@@ -93,7 +93,11 @@ class IterationLog:
         if self._last and not _is_due(progress, self._last):
             return
 
+        beginning = "" if self._last else self._beginning(progress)
+
+        # A checkpoint is saved before its run's last verdict, so its clock is behind the log's.
+        logged = self._earlier[-1]["seconds"] if self._earlier else 0.0
         row = {key: getattr(progress, key) for key in _PROGRESS_COLUMNS}
-        row |= {"seconds": round(progress.seconds, 6), "tolerance": self._tolerance}
-        self.file.write(("" if self._last else self._beginning(progress)) + self._line(row))
+        row |= {"seconds": max(round(progress.seconds, 6), logged), "tolerance": self._tolerance}
+        self.file.write(beginning + self._line(row))
         self._last = progress
