@@ -16,7 +16,7 @@ _SCALAR_COUNT = 512  # a round trip copies them all, each way
 ONE_TEAM = np.array([0, 1])  # the chunks of a launch with a single unit
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Slot:
     """A few of the shared scalars, as the host and as the device sees them."""
 

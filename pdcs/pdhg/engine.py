@@ -5,7 +5,7 @@ Between `load` and `unload`, only scalars leave the device.
 
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from functools import partial
 from typing import Any
 
@@ -23,10 +23,11 @@ from pdcs.pdhg.anderson import History, affordable_memory
 from pdcs.pdhg.backward_error import ErrorEstimator, Floors
 from pdcs.pdhg.iterates import Iterates
 from pdcs.pdhg.lanczos import Lanczos
-from pdcs.pdhg.measure import Check, Measures, Move, Probed, Size, Typical
+from pdcs.pdhg.measure import Measures, Move, Size, Typical
 from pdcs.pdhg.paper.line_search import SearchedSteps
 from pdcs.pdhg.scaling import Scale
 from pdcs.pdhg.screening import WorkingSet
+from pdcs.pdhg.state import Candidate, Check
 from pdcs.pdhg.step import FusedSteps, StepVectors
 from pdcs.problem.standard_form import REACH, StandardForm
 from pdcs.runtime.stop_token import Poll
@@ -97,12 +98,12 @@ class Engine:
         self._distance = algebra.results("Difference")
         self._gains = algebra.results("GapGain")
         self._moves = defaultdict[Point, Results](partial(algebra.results, "Difference"))
+        self._distances = defaultdict[Point, Results](partial(algebra.results, "Difference"))
         self._measures = defaultdict[Point, Results](
             partial(algebra.results, "MeasureColumns", "MeasureRows")
         )
-        self._backward_errors: ErrorEstimator | None = None
-        if plan.settings.use_row_check:
-            self._backward_errors = ErrorEstimator(algebra, iterates.trial, self.scale.first)
+        self._backward_errors = ErrorEstimator(algebra, iterates.trial, self.scale.first)
+        self._is_componentwise = False
         self._measured_ahead: set[Point] = set()
 
     @property
@@ -252,11 +253,12 @@ class Engine:
             )
         return stages
 
-    def check(self, remembered: int | None = None) -> Check:
-        """Forms the candidates and probes them.
+    def check(self, remembered: int | None, measured: Container[int], screens: bool) -> Check:
+        """Forms the candidates and probes them, in one round trip with what will be asked next.
 
         Given the number of moves `remembered` so far, it also stores the move since `mark_start`,
         and forms Anderson's extrapolation: the combination of points that best cancels the moves.
+        It measures the candidates at the places in `measured`, and may propose a working set.
         """
         points, history = self._candidates(), self._history
         mixed = None
@@ -264,42 +266,46 @@ class Engine:
             history.turn(remembered, self.weight)
             mixed = history.mixed if remembered else None
 
-        # Measures that may not be asked for are taken now, if that costs less than asking.
-        measures_ahead = 4 * self.size.work < self.size.round_trip
-        remembers, is_part = remembered is not None, self.working_set.is_part
-        self._programs.run(self._check, points, remembers, mixed, is_part, measures_ahead)
-        if measures_ahead:
-            self._measured_ahead.update([*points, mixed] if mixed else points)
+        every = (*points, mixed) if mixed else points
+        ahead = tuple(point for place, point in enumerate(every) if place in measured) or every[-1:]
+        modes = remembered is not None, self.working_set.is_part, screens, self._is_componentwise
+        self._programs.run(self._check, points, mixed, ahead, *modes)
+        self._measured_ahead.update(ahead)
 
-        candidates = [Probed(point, self._moves[point].move()) for point in points]
-        is_mixed = history and mixed and history.is_solved
-        accelerated = Probed(mixed, self._moves[mixed].move()) if mixed and is_mixed else None
-        return Check(candidates, accelerated, self._moves[points[0]].held_move())
+        candidates = [
+            Candidate(each, self._moves[each].move(), self._distances[each].move(), each in ahead)
+            for each in every
+        ]
+        accelerated = candidates.pop() if mixed else None
+        is_mixed = history and history.is_solved
+        return Check(
+            candidates, accelerated if is_mixed else None, self._moves[every[0]].held_move()
+        )
 
     def _check(
         self,
         points: tuple[Point, ...],
-        remembers: bool,
         mixed: Point | None,
+        measured: tuple[Point, ...],
+        remembers: bool,
         is_part: bool,
-        measures_ahead: bool,
+        screens: bool,
+        is_componentwise: bool,
     ) -> Stages:
         part = self._programs.stages
         stages = list(part(self._form_candidates, points, self._plan.fuses_steps))
-        stages += part(self._probe, points[0], self.working_set.held if is_part else None)
-        for point in points[1:]:
-            stages += part(self._probe, point, None)
-
         if self._history and remembers:
             stages += part(self._history.remember, self.iterates.current)
         if self._history and mixed:
-            stages += self._history.mix() + part(self._complete, mixed, False)
-            stages += part(self._probe, mixed, None)
+            stages += part(self._history.mix) + part(self._complete, mixed, False)
             points += (mixed,)
 
-        for point in points if measures_ahead else ():
-            stages += part(self._measure, point, True, False)
-        return stages
+        for point in points:
+            held = self.working_set.held if is_part and point is points[0] else None
+            stages += part(self._probe, point, held) + part(self._from_anchor, point)
+        for point in measured:
+            stages += part(self._measure, point, True, False, is_componentwise)
+        return stages + part(self.working_set.proposing) if screens else stages
 
     def _complete(self, point: Point, is_ray: bool) -> Stages:
         """Projects a point on its sets, and computes its products."""
@@ -315,21 +321,25 @@ class Engine:
         algebra, trial, results = self._algebra, self.iterates.trial, self._moves[point]
         return algebra.trial_step(point, trial) + algebra.move(point, trial, results, held)
 
-    def set_floors(self, floors: Floors) -> None:
-        if self._backward_errors:
+    def set_floors(self, floors: Floors | None) -> None:
+        """Has later measures include the componentwise errors over these floors, or none."""
+        if floors:
             self._backward_errors.set_floors(floors)
+        self._is_componentwise = bool(floors)
+        self._measured_ahead.clear()
 
     def measure(self, point: Point, original_units: bool = True, is_ray: bool = False) -> Measures:
         """Returns the objectives and residuals of a candidate, or of a ray."""
         is_plain = original_units and not is_ray
+        is_componentwise = is_plain and self._is_componentwise
         if not (is_plain and point in self._measured_ahead):
             self._measured_ahead.discard(point)
-            self._programs.run(self._measure, point, original_units, is_ray)
+            self._programs.run(self._measure, point, original_units, is_ray, is_componentwise)
 
-        if not is_plain:
-            return self._measures[point].measures()
-        errors = self._backward_errors.of(point) if self._backward_errors else {}
+        errors = self._backward_errors.of(point) if is_componentwise else {}
         measures = self._measures[point].measures(**errors)
+        if not is_plain:
+            return measures
 
         earlier, reach = self._controls["reach"], min(REACH * measures.largest_x, _LARGEST)
         self._controls["reach"] = reach
@@ -338,11 +348,13 @@ class Engine:
             return self.measure(point)
         return measures
 
-    def _measure(self, point: Point, original_units: bool, is_ray: bool) -> Stages:
-        stages = self._algebra.measure(point, self._measures[point], original_units, is_ray)
-        if self._backward_errors and original_units and not is_ray:
-            stages += self._backward_errors.stages(point)
-        return stages
+    def _measure(
+        self, point: Point, original_units: bool, is_ray: bool, is_componentwise: bool
+    ) -> Stages:
+        if is_componentwise:
+            normwise = self._programs.stages(self._measure, point, True, False, False)
+            return normwise + self._backward_errors.stages(point)
+        return self._algebra.measure(point, self._measures[point], original_units, is_ray)
 
     def form_ray(self, anchor_share: float) -> Point:
         """Projects last zhat + share * anchor on the recession cones. A probe overwrites it."""
@@ -378,19 +390,17 @@ class Engine:
     def distance_from_anchor(self, point: Point) -> Move:
         """Returns the distance from the restart point, with dx'Q dx if momentum is on."""
         self._programs.run(self._from_anchor, point)
-        return self._distance.move()
+        return self._distances[point].move()
 
-    def _from_anchor(self, end: Vector) -> Stages:
+    def _from_anchor(self, end: Point) -> Stages:
+        algebra, results = self._algebra, self._distances[end]
         if self.iterates.trail is None:
-            return self._between(self.anchor, end)
-        return self._algebra.curved_distance(self.anchor, end, self.iterates.trial, self._distance)
+            return algebra.distance(self.anchor, end, results)
+        return algebra.curved_distance(self.anchor, end, self.iterates.trial, results)
 
     def size_of(self, point: Vector) -> Move:
-        self._programs.run(self._between, None, point)
+        self._programs.run(self._algebra.distance, None, point, self._distance)
         return self._distance.move()
-
-    def _between(self, start: Vector | None, end: Vector) -> Stages:
-        return self._algebra.distance(start, end, self._distance)
 
     def continue_from(self, point: Point) -> None:
         self._programs.submit(self._continue, point)

@@ -79,15 +79,17 @@ class Loop(Stateful):
                 return
 
             # Line 8: the iterate, the mean and the accelerated point, the best of them first.
+            self.state.checks += 1
             candidates = self._candidates()
-            errors = self.termination.errors(candidates[0])
+            measured = self._worth_measuring(candidates)
+            errors = self.termination.errors(measured[0])
             if not math.isfinite(errors.objective + errors.dual_objective):
                 self.ending = Status.NUMERICAL_ERROR
                 return
 
             # Lines 3 and 12: the termination criteria.
-            yield from self.termination.proposals(self._worth_measuring(candidates))
-            yield from self.rays.proposals(self.is_on_plateau)
+            yield from self.termination.proposals(measured)
+            yield from self.rays.proposals(self.termination.best_error, self.is_on_plateau)
             self.trend.record(self.termination.best_error)
 
             # Lines 3 and 11: the restart, with its new scale and primal weight.
@@ -170,22 +172,27 @@ class Loop(Stateful):
             return [Candidate(point) for point in self.engine.form_candidates()]
 
         anderson = self.anderson if self.engine.friction >= LEAST_FRICTION_TO_ACCELERATE else None
-        check = self.engine.check(anderson.count_move() if anderson else None)
-        candidates = [self.restarts.probed(Candidate(*each)) for each in check.candidates]
-        last = candidates[0]
+        remembered = anderson.count_move() if anderson else None
+        is_near = self.termination.best_error <= _NEARLY_OPTIMAL
+        screens = bool(self.screening and self.screening.wants_proposal())
+        check = self.engine.check(remembered, range(3) if is_near else [self.state.leader], screens)
+
+        candidates = [self.restarts.probed(each) for each in check.candidates]
         if check.accelerated:
-            accelerated = self.restarts.probed(Candidate(*check.accelerated))
-            if accelerated.fixed_point_error <= _ACCEPTED_GROWTH * last.fixed_point_error:
+            accelerated = self.restarts.probed(check.accelerated)
+            if accelerated.fixed_point_error <= _ACCEPTED_GROWTH * candidates[0].fixed_point_error:
                 self.engine.continue_from(accelerated.point)
                 candidates.append(accelerated)
 
         if self.screening:
             self.screening.observe(check, self.engine.weight)
+        errors = [each.fixed_point_error for each in candidates]
+        self.state.leader = errors.index(min(errors))
         return sorted(candidates, key=lambda each: each.fixed_point_error)
 
     def _worth_measuring(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Returns all candidates near the end or if they are in no order, and else the first."""
-        first = candidates[0]
+        """Returns all candidates near the end or if they are in no order, and else one."""
+        first = next((each for each in candidates if each.is_measured), candidates[0])
         is_near = (
             first.move is None or max(self.termination.in_tolerances(first)) <= _NEARLY_OPTIMAL
         )

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from pdcs.device.storage.vectors import Point
-
 
 class Move(NamedTuple):
     """A difference of two points, in the scaled problem."""
@@ -67,14 +65,3 @@ class Typical(NamedTuple):
     objective: float
     has_sides: bool  # without, x has no scale of its own, and its size only goes with y's
     has_costs: bool  # and likewise y
-
-
-class Probed(NamedTuple):
-    point: Point
-    move: Move  # of one more PDHG step
-
-
-class Check(NamedTuple):
-    candidates: list[Probed]  # the last zhat, then the mean if there is one
-    accelerated: Probed | None
-    held_move: Move  # the part of the last zhat's move that held coordinates want

@@ -13,6 +13,7 @@ from pdcs.runtime.stateful import Stateful
 from pdcs.settings.tuning import USES, BackOff
 
 _LOOKS = BackOff(0.04, least=200)  # before the first 200 steps, at each doubling
+_HEADWAY = 0.7  # iterates whose error has fallen to this share since the last look follow no ray
 _NEAR = 1e-5  # an estimated error from which the iterates are settling on a ray
 _WORTH_TRYING = 1e-3  # and one from which polishing mostly finds the proof
 
@@ -26,6 +27,7 @@ _POLISHING_SHARE = 0.1  # of the steps so far, which polishing may take
 @dataclass
 class RaysState:
     looked_at: int = 0
+    best_error: float = math.inf  # of the points, at that look
     tries: int = 0
     tried_at: int = 0
     tried_error: float = math.inf  # the estimate at that try
@@ -54,7 +56,7 @@ class Rays(Stateful):
             return None
         return "infeasible" if self.state.side == "primal" else "unbounded"
 
-    def proposals(self, is_on_plateau: bool) -> Iterator[ProposedRay]:
+    def proposals(self, best_error: float, is_on_plateau: bool) -> Iterator[ProposedRay]:
         """Looks at the move since the last restart, then at the iterate itself.
 
         On a plateau a ray's gain is tiny beside its terms, so any ray that gains is worth a try.
@@ -63,6 +65,9 @@ class Rays(Stateful):
         if steps < 2 * state.looked_at and not _LOOKS.is_due(steps, state.looked_at):
             return
         state.looked_at, state.side, state.error = steps, "", math.inf
+        is_converging, state.best_error = best_error < _HEADWAY * state.best_error, best_error
+        if is_converging:
+            return
         tries_any = is_on_plateau and self._engine.size.work <= _CHEAP_TO_TRY
 
         for anchor_share in self._anchor_shares:

@@ -111,7 +111,7 @@ class Restarts(Stateful):
     def restart(self, chosen: Candidate, rescale: Callable[[], float] | None) -> bool:
         """Restarts, with `rescale` if that is due. Returns whether the step sizes have changed."""
         engine = self._engine
-        moved = engine.distance_from_anchor(chosen.point)
+        moved = chosen.from_anchor or engine.distance_from_anchor(chosen.point)
         engine.restart_from(chosen.point)
 
         step = rescale() if rescale else engine.step

@@ -54,18 +54,17 @@ class DistanceRule(NamedTuple):
     at_rest: float  # the distance of a coordinate that has not moved
     floor: float  # is added to the distance of a coordinate that has moved
     ceiling: float
-    within_cone: float  # a cone's member moves by at least this share of the cone's move
     memory: float  # the share that the earlier distances keep
 
 
 _SPACING = BackOff(0.05, least=30)  # at 0.02 the scale chases noise, and large LPs stall
+_WITHIN_CONE = 0.1  # a member's least share of its cone's move, as a projection needs like factors
 RULE = DistanceRule(
     outgrown=100.0,  # the natural units of a sound model can be off by ten times
     rounding=1e-12,
     at_rest=0.015,  # small, so that others get its share of the step; not 0, so that it can start
     floor=0.1,  # a small move may be chance
     ceiling=100.0,  # and one outlier must not starve the others in its rows
-    within_cone=0.1,  # a cone's projection needs factors that are not far apart
     memory=0.6,
 )
 
@@ -159,15 +158,18 @@ class Scale:
         """Records the current anchor as the point from which the first move is counted."""
         self._programs.submit(self._move_mark)
 
-    def rescale(self, rule: DistanceRule) -> None:
-        """Folds the anchor's move into the distances, and takes the steps that suit those."""
+    def set_rule(self, rule: DistanceRule) -> None:
+        """Sets the rule of later rescalings. It reaches the device with the next round trip."""
         for name in self._rule.names:
             self._rule[name] = getattr(rule, name)
 
         typical = self.typical
         self._outgrown.host[0] = rule.outgrown * typical.x if typical.has_sides else math.inf
         self._outgrown.host[1] = rule.outgrown * typical.y if typical.has_costs else math.inf
-        self._programs.run(self._rescale, rule.within_cone)
+
+    def rescale(self) -> None:
+        """Folds the anchor's move into the distances, and takes the steps that suit those."""
+        self._programs.submit(self._rescale)
 
     def saved_arrays(self) -> dict[str, DeviceArray]:
         return {"scale": self._upload.scale.z, "mark": self._mark.z, "distances": self._distances.z}
@@ -220,7 +222,7 @@ class Scale:
         ]
         return [*self._along_both(self._fold, how, self._upload.scale), balancing]
 
-    def _rescale(self, within_cone: float) -> Stages:
+    def _rescale(self) -> Stages:
         squares = [self._runner.device.zeros(2) for _ in self._problem.axes]
         rebalancing = [
             axis.launch(
@@ -236,14 +238,14 @@ class Scale:
             for axis in self._problem.axes
         ]
         return [
-            *self._along_both(self._size_moves, within_cone, squares),
+            *self._along_both(self._size_moves, squares),
             *self._along_both(self._blend_distances),
             *self._along_both(self._fold, "sum", self._factors),
             rebalancing,
             *self._programs.stages(self._follow),
         ]
 
-    def _size_moves(self, axis: Axis, within_cone: float, squares: list[DeviceArray]) -> Stages:
+    def _size_moves(self, axis: Axis, squares: list[DeviceArray]) -> Stages:
         """Leaves each coordinate's growth in the norms, and its move's size in the factors."""
         cones, sizes = self._algebra.cones[axis.is_rows].scaling, self._factors.on(axis)
         grown = {"point": self._anchor.on(axis), "first_scale": self.first.on(axis)}
@@ -253,7 +255,7 @@ class Scale:
             [axis.launch("Grow", outgrown=self._outgrown.device[int(axis.is_rows) :], **grown)],
             *cones.level(grown["growth"]),
             *self._runner.reducing(sizing, squares[axis.is_rows]),
-            *cones.raise_to_share(sizes, within_cone),
+            *cones.raise_to_share(sizes, _WITHIN_CONE),
             *cones.level(sizes),
         ]
 
@@ -330,9 +332,15 @@ class Rescaling(Stateful):
     def resume(self, saved: Saved) -> None:
         super().resume(saved)
         self._scale.resume()
+        self._set_rule()
 
     def mark_start(self) -> None:
         self._scale.mark_start()
+        self._set_rule()
+
+    def _set_rule(self) -> None:
+        has_distances = self.state.rescaled_at > 0
+        self._scale.set_rule(self._rule if has_distances else self._rule._replace(memory=0.0))
 
     def is_due(self) -> bool:
         return _SPACING.is_due(self._counts.steps, self.state.rescaled_at)
@@ -341,7 +349,9 @@ class Rescaling(Stateful):
         """Rescales at a restart, and returns the step size for the new scale."""
         is_first = self.state.rescaled_at == 0
         self.state.rescaled_at = self._counts.steps
-        self._scale.rescale(self._rule._replace(memory=0.0) if is_first else self._rule)
+        self._scale.rescale()
+        if is_first:
+            self._set_rule()
 
         # A norm that has reached its bound of 1 tends to stay there.
         if step <= SAFETY and not is_first:

@@ -14,16 +14,17 @@ from pdcs.status import Status
 _PROBES_PER_CHECK = 4  # at most: two candidates, the accelerated point, and one under a new weight
 _EARLY_SPACING = 20  # the first rescalings gain most, so the first checks come this close
 _EARLY_CHECKS = 4  # the spacing doubles once this many of it have passed
-_CHECK_COST = 10  # in round trips; a problem is tiny if that is more than the early steps cost
-_SMALL_PART = 0.15  # with steps this much cheaper, checks would take most of the time
-_CHECK_STEPS = 12  # a check, with its restart and rescaling, costs as much as so many whole steps
+
+# A check, with its restart and rescaling, costs as much as so many whole steps and round trips.
+_CHECK_STEPS, _CHECK_TRIPS = 12, 10
+_STEPS_PER_CHECK = 2.0  # in work; with less between two checks, those grow rarer
 _LONGEST_SPACING = 0.25  # of all steps so far, as restarts and rescalings wait for a check
 
 
 @dataclass
 class ScheduleState:
     next_check: int = 0  # in steps
-    has_early_checks: bool = True
+    earlier_steps: int = 0  # of the solve that has left this one its scale and its weight
 
 
 class Schedule(Stateful):
@@ -38,12 +39,13 @@ class Schedule(Stateful):
         self._frequencies = tuple(frequencies)
 
         size = engine.size
-        self._is_tiny = _EARLY_SPACING * size.work < _CHECK_COST * size.round_trip
+        self._is_tiny = _EARLY_SPACING * size.work < _CHECK_TRIPS * size.round_trip
 
     def reset(self) -> None:
-        """Starts again. A tiny problem then has no early checks, as its scale is fair already."""
+        """Starts again. A tiny problem counts as under way, as its scale is fair already."""
+        earlier_steps = self.state.next_check if self._is_tiny else 0
         super().reset()
-        self.state.has_early_checks = not self._is_tiny
+        self.state.earlier_steps = earlier_steps
 
     def set_next_check(self) -> None:
         steps = self._counts.steps
@@ -51,17 +53,19 @@ class Schedule(Stateful):
         self.state.next_check = min(steps - steps % each + each for each in frequencies)
 
     def _spacing(self) -> int:
-        steps = self._counts.steps
+        steps = self._counts.steps + self.state.earlier_steps
         spacing = usual = self._plan.settings.check_freq
         closest = 2 * _EARLY_SPACING if self._is_tiny else _EARLY_SPACING
-        is_early = self._plan.rescales and self.state.has_early_checks and USES.early_checks
+        is_early = self._plan.rescales and USES.early_checks
         while is_early and spacing > closest and steps < _EARLY_CHECKS * spacing:
             spacing //= 2
 
-        share = self._engine.working_set.share
-        if share < _SMALL_PART and steps >= 2 * usual and USES.rare_checks:
+        size = self._engine.size
+        check_work = _CHECK_STEPS * size.work + _CHECK_TRIPS * size.round_trip
+        worth = _STEPS_PER_CHECK * check_work / (self._engine.working_set.share * size.work)
+        if usual < worth and steps >= 2 * usual and USES.rare_checks:
             spacing *= 2
-            while spacing * share < _CHECK_STEPS and 2 * spacing <= _LONGEST_SPACING * steps:
+            while spacing < worth and 2 * spacing <= _LONGEST_SPACING * steps:
                 spacing *= 2
         return spacing
 

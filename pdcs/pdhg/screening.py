@@ -21,10 +21,10 @@ from pdcs.device.storage.axis import Axis
 from pdcs.device.storage.vectors import Vector
 from pdcs.pdhg.algebra import Algebra
 from pdcs.pdhg.iterates import Iterates
-from pdcs.pdhg.measure import Check, Size
+from pdcs.pdhg.measure import Size
 from pdcs.pdhg.scaling import Rescaling
 from pdcs.pdhg.screened_problem import screened_problem
-from pdcs.pdhg.state import Counts
+from pdcs.pdhg.state import Check, Counts
 from pdcs.pdhg.step import FusedSteps, StepVectors, end_of
 from pdcs.pdhg.step_size import movement
 from pdcs.runtime.stateful import Saved, Stateful
@@ -67,26 +67,34 @@ class Screening(Stateful):
         self._size = size
         self._counts = counts
         self._rescaling = rescaling
-        self._hinders = False
+        self._hinders = self._is_proposing = False
+
+    def wants_proposal(self) -> bool:
+        """Returns whether the coming check should propose a working set, as a rescaling is due."""
+        self._is_proposing = self._rescaling.is_due() and self._may_pay()
+        self._set.set_margin(_MARGIN * self._widened(_NARROWING))
+        return self._is_proposing
 
     def observe(self, check: Check, weight: float) -> None:
         """Notes whether the set in use hinders the steps."""
+        assert check.candidates[0].move
         wanted = movement(check.held_move, weight)
         self._hinders = wanted > _HINDERED * movement(check.candidates[0].move, weight)
 
     def review(self) -> bool:
-        """Looks for a better set after each rescaling, and when this one hinders.
+        """Takes a better set after a rescaling, and another one if this one hinders.
 
         It is called at the end of a check, and returns whether the set has changed.
         """
         if not self._hinders and self._rescaling.state.rescaled_at != self._counts.steps:
             return False
-        widening = self.state.widening * (_WIDENING if self._hinders else _NARROWING)
-        self.state.widening = min(max(widening, 1.0), _WIDEST)
+        self.state.widening = self._widened(_WIDENING if self._hinders else _NARROWING)
 
         if self._hinders:
             self._set.release()
-        if not self._proposes_better():
+            self._set.set_margin(_MARGIN * self.state.widening)
+            self._set.propose()
+        if not ((self._hinders or self._is_proposing) and self._pays(self._set.proposal)):
             return self._hinders
 
         with suppress(MemoryError):  # the whole problem's steps need no more room
@@ -107,12 +115,12 @@ class Screening(Stateful):
             with suppress(MemoryError):
                 self._set.resume()
 
-    def _proposes_better(self) -> bool:
+    def _widened(self, factor: float) -> float:
+        return min(max(self.state.widening * factor, 1.0), _WIDEST)
+
+    def _may_pay(self) -> bool:
         size = self._size
-        if not self._pays(Held(size.linear, size.nonzeros, size.nonzeros)):  # the most to hope for
-            return False
-        margin = self.state.widening * _MARGIN
-        return self._pays(self._set.propose(margin, _SHARED_DRIFT * margin))
+        return self._pays(Held(size.linear, size.nonzeros, size.nonzeros))
 
     def _pays(self, held: "Held") -> bool:
         """Estimates whether holding these pays, as if rows and columns were held independently."""
@@ -243,16 +251,25 @@ class WorkingSet:
         """The working set's share of the whole problem's work; 1 if nothing is held."""
         return self.part.work / self._size.work if self.part else 1.0
 
-    def propose(self, own_margin: float, shared_margin: float) -> Held:
-        """After a check, finds the linear coordinates that rest.
+    def set_margin(self, margin: float) -> None:
+        """Sets how far from moving a coordinate must be, for the next proposal to hold it.
 
-        Their reduced cost or slack exceeds the margins times two distances between the last zhat
-        and the mean: that of their own entry of G'y or Gx, and that of an average entry.
+        Its reduced cost or slack must exceed the margin times two distances between the last zhat
+        and the mean: that of its own entry of G'y or Gx, and a share of an average entry's.
         """
         for axis, margins in zip(self._algebra.problem.axes, self._margins, strict=True):
-            margins.host[:] = own_margin, shared_margin / (axis.length * axis.sharing.blocks.size)
-        self._programs.run(self._choose)
+            count = axis.length * axis.sharing.blocks.size
+            margins.host[:] = margin, _SHARED_DRIFT * margin / count
 
+    def propose(self) -> None:
+        self._programs.run(self.proposing)
+
+    def proposing(self) -> Stages:
+        """Returns the stages that find the linear coordinates that rest, after a check."""
+        return together(*map(self._choose_along, self._algebra.problem.axes))
+
+    @property
+    def proposal(self) -> Held:
         columns, rows = self._chosen
         coordinates = columns["coordinates"] + rows["coordinates"]
         return Held(int(coordinates), int(columns["nonzeros"]), int(rows["nonzeros"]))
@@ -278,9 +295,6 @@ class WorkingSet:
     def resume(self) -> None:
         """Builds the working set from the `held` flags, which must have been filled."""
         self.part = _ScreenedSteps(self._algebra, self._iterates, self.held, self._size)
-
-    def _choose(self) -> Stages:
-        return together(*map(self._choose_along, self._algebra.problem.axes))
 
     def _choose_along(self, axis: Axis) -> Stages:
         algebra, last, runner = self._algebra, self._iterates.last, self._algebra.runner

@@ -16,6 +16,8 @@ class Counts:
     steps: int = 0  # of the iteration proper, rejected ones too
     probes: int = 0  # the steps that only measure a candidate
     restarts: int = 0
+    checks: int = 0
+    leader: int = 1  # the place of the last check's best candidate, which the next one measures
     work: float = 0.0  # of the steps, in nonzeros; a step on a working set counts for less
     reported: int = 0  # the iterations of earlier solves, less those that other problems have taken
 
@@ -47,6 +49,14 @@ class Candidate:
     """A point to stop at or restart from, with what has been measured of it."""
 
     point: Point
-    move: Move | None = None
+    move: Move | None = None  # of one more PDHG step
+    from_anchor: Move | None = None
+    is_measured: bool = False  # by the check that formed it, so that asking costs nothing
     fixed_point_error: float = math.inf
     estimate: Estimate | None = None
+
+
+class Check(NamedTuple):
+    candidates: list[Candidate]  # the last zhat, then the mean if there is one
+    accelerated: Candidate | None
+    held_move: Move  # the part of the last zhat's move that held coordinates want

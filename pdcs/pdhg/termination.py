@@ -6,22 +6,21 @@ from dataclasses import dataclass, field
 
 from pdcs.device.storage.vectors import Point, Vector
 from pdcs.method import ProposedPoint
-from pdcs.optimality.convergence import LAST_DIGITS, OBJECTIVE_ALLOWANCE
+from pdcs.optimality.convergence import DEEP, LAST_DIGITS, OBJECTIVE_ALLOWANCE
 from pdcs.optimality.errors import FLOOR, Allowances, DataSizes, Errors, Objectives, Triple
 from pdcs.pdhg.backward_error import Floors
 from pdcs.pdhg.confirmation import Confirmation
 from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Candidate, Counts, Estimate
-from pdcs.runtime.stateful import Stateful
+from pdcs.runtime.stateful import Saved, Stateful
 from pdcs.settings.options import Settings
 from pdcs.settings.tuning import BackOff
 
 # A verdict costs many steps, so the next waits until the steps have grown by a factor.
 _PAUSE = BackOff(0.02)  # if the estimates pass, even as the last verdict corrects them
 _PAUSE_IN_DOUBT = BackOff(0.3)  # if they pass only as they are
-_PAUSE_IF_ONLY_NORMWISE = BackOff(
-    1.0
-)  # if only the note's errors pass: the device's floors are rough ones
+_PAUSE_IF_ONLY_NORMWISE = BackOff(1.0)  # as the device's floors are rough ones
+_FAR = 1 / DEEP  # in tolerances; beyond it, componentwise errors are not worth their two products
 _WIDEST_CORRECTION = 1e15  # the range of a double's digits
 
 
@@ -31,6 +30,7 @@ class TerminationState:
     best_objective: float = math.inf
     allowance: float = 0.0  # around that; the best point's own, as a wild one's would be huge
     corrections: list[float] = field(default_factory=lambda: [1.0] * 3)  # true over estimated
+    is_componentwise: bool = False  # whether the estimates include those errors yet
     judged_at: int = -1
     normwise_passed_at: int = 0  # the first such step since the last verdict; 0 for none
 
@@ -56,9 +56,15 @@ class Termination(Stateful):
 
         typical, absolute = engine.typical, self._allowances.absolute / self._allowances.row
         rows = FLOOR * typical.x if typical.has_sides else math.inf
-        engine.set_floors(
-            Floors(rows, FLOOR * typical.y if typical.has_costs else math.inf, absolute)
-        )
+        self._floors = Floors(rows, FLOOR * typical.y if typical.has_costs else math.inf, absolute)
+
+    def reset(self) -> None:
+        super().reset()
+        self._engine.set_floors(None)
+
+    def resume(self, saved: Saved) -> None:
+        super().resume(saved)
+        self._engine.set_floors(self._floors if self.state.is_componentwise else None)
 
     @property
     def best_error(self) -> float:
@@ -181,8 +187,14 @@ class Termination(Stateful):
             dual_size=dual_size,
         )
         normwise = errors.in_tolerances(self._settings)
-        if not self._settings.use_row_check:
-            return Estimate(errors, normwise, Triple(0.0, 0.0, 0.0), math.inf)
+        if not self.state.is_componentwise:
+            if max(normwise) > _FAR or not self._settings.use_row_check:
+                return Estimate(errors, normwise, Triple(0.0, 0.0, 0.0), math.inf)
+
+            # The earlier points had it easier, so none of them stays the best.
+            self.state.is_componentwise, self.state.best = True, [math.inf] * 3
+            self._engine.set_floors(self._floors)
+            return self._measure(point)
 
         typical, allowances = self._engine.typical, self._allowances
         has_scale = typical.has_sides and typical.has_costs

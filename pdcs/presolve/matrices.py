@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdcs import _native
-from pdcs.arrays import Flags, Floats, Integers, Sparse
+from pdcs.arrays import Flags, Floats, Integers, Sparse, column_lengths, row_lengths
 from pdcs.problem.standard_form import Domain
 
 ROUNDING = 1e-13  # a difference under this share of its terms is zero
@@ -42,21 +42,21 @@ def submatrix(matrix: Sparse, rows: Flags | None = None, columns: Flags | None =
     return _matrix(result, shape)
 
 
-def choose_pivots(matrix: Sparse, rows: Integers, ranks: Floats, is_short: Flags) -> Integers:
+def choose_pivots(matrix: Sparse, rows: Integers, ranks: Floats, longest_row: Floats) -> Integers:
     """Returns for each of the rows in turn the index of its pivot in `matrix.data`, or -1.
 
     No pivot's column meets another pivot's row. Columns of lower rank come first, and those of
-    infinite rank never. A row of over two entries may only pivot on a short column.
+    infinite rank never. A column takes no row with more entries than its `longest_row`.
     """
     places = np.empty(len(rows), np.int64)
-    _native.choose_pivots(_arrays(matrix), rows, ranks, is_short, _SMALLEST_PIVOT, places)
+    _native.choose_pivots(_arrays(matrix), rows, ranks, longest_row, _SMALLEST_PIVOT, places)
     return places
 
 
 def eliminated(matrix: Sparse, rows: Integers, columns: Integers, pivots: Floats) -> Sparse:
     """Clears the pivots' columns from the other rows, and returns the matrix without them."""
     height, width = matrix.shape
-    most = matrix.nnz + int((matrix.indptr[rows + 1] - matrix.indptr[rows]).sum())
+    most = matrix.nnz + int(row_lengths(matrix)[rows] @ column_lengths(matrix)[columns])
     index = matrix.indices.dtype if most < 2**31 else np.int64
 
     kept = np.ones(width, bool)

@@ -22,6 +22,8 @@ from pdcs.presolve.reduction import (
 )
 from pdcs.problem.standard_form import StandardForm
 
+_FILL = 0
+
 
 @dataclass(frozen=True)
 class _Substituted(Repeatable):
@@ -93,10 +95,14 @@ def substitute(form: StandardForm, policy: Policy) -> Reduced:
 def _pivot_places(form: StandardForm, rows: Integers) -> Integers:
     """Chooses each row's pivot by structure alone, so that it is the same in any units."""
     heights, is_free = column_lengths(form.G), form.columns.is_free
-    is_short = heights <= 1 + is_free  # a free variable's row goes, so it may fill one other
+
+    # The rest of the row is copied into the column's other rows, and the column goes. So does the
+    # row itself, if the variable is free.
+    copies = heights - 1 - is_free
+    longest_row = np.where(copies > 0, 1 + (heights + _FILL) / np.maximum(copies, 1), np.inf)
 
     ranks = 2.0 * ~is_free + (heights > 1)  # free variables come first, then those in one row
-    return choose_pivots(form.G, rows, np.where(plain_columns(form), ranks, np.inf), is_short)
+    return choose_pivots(form.G, rows, np.where(plain_columns(form), ranks, np.inf), longest_row)
 
 
 def _eliminate(form: StandardForm, has_pivot: Flags, places: Integers) -> Reduced:

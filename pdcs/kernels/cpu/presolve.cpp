@@ -40,10 +40,10 @@ struct Functions {
         submatrix(read(matrix), is_kept.data(), new_columns.data(), write(result));
     }
 
-    static void pivots(const Given& matrix, In<int64_t> rows, In<double> ranks, In<bool> is_short,
-                       double smallest_share, Out<int64_t> result) {
+    static void pivots(const Given& matrix, In<int64_t> rows, In<double> ranks,
+                       In<double> longest_row, double smallest_share, Out<int64_t> result) {
         choose_pivots(read(matrix), rows.data(), int64_t(rows.size()), ranks.data(),
-                      is_short.data(), int64_t(ranks.size()), smallest_share, result.data());
+                      longest_row.data(), int64_t(ranks.size()), smallest_share, result.data());
     }
 
     static void elimination(const Given& matrix, In<Index> new_columns, In<int64_t> rows,
