@@ -18,7 +18,7 @@ import numpy as np
 import pdcs
 from pdcs.device.cpu import CpuDevice
 from pdcs.device.cuda.device import TUNING
-from pdcs.device.launch import Stages
+from pdcs.device.launch import Compressed, Stages
 from pdcs.driver import set_up
 from pdcs_cli import families
 
@@ -56,6 +56,10 @@ class CountingDevice(CpuDevice):
     def assign(self, array: Any, values: Any) -> None:
         self.counts["bytes"] += array.nbytes
         super().assign(array, values)
+
+    def transposed(self, matrix: Any, poll: Any) -> Compressed:
+        Compressed.of(matrix, self)  # which a card would sort
+        return super().transposed(matrix, poll)
 
     def scalars(self, length: int) -> Any:
         self._scalar_bytes = 8 * length

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdcs import _native
-from pdcs.arrays import Floats
+from pdcs.arrays import Floats, Sparse
 from pdcs.device.arguments import launch_words, struct_of
-from pdcs.device.launch import SLICE, Launch, Stages, Tuning
+from pdcs.device.launch import SLICE, Compressed, Launch, Stages, Tuning
 from pdcs.errors import OptionError
 from pdcs.runtime import cgroups
 
 _WORK_PER_THREAD = 9_000  # with less, barriers and shared cache lines outweigh a thread's gain
+_TRANSPOSING_SHARE = 64  # fewer threads repay a transposition, whose tasks are milliseconds long
 _CACHE_LINE = 64
 _WORTH_RELEASING = 1 << 24  # bytes; less does not show in the peak, and new pages take time
 
@@ -31,7 +32,7 @@ TUNING = Tuning(
     longest_segment=8192,
     longest_unjoined_row=2**62,
     huge_cone=8192,
-    tracked_cone=0,
+    tracks_spectra=True,
     quick_work=5e7,
     round_trip_work=2e4,
     longest_gathered=1 << 18,
@@ -123,6 +124,13 @@ class CpuDevice:
     def discard(self, array: Floats) -> None:
         if array.nbytes > _WORTH_RELEASING:
             _native.release_pages(array)
+
+    def transposed(self, matrix: Sparse, poll: Callable[[], None] | None) -> Compressed:
+        count, starts = len(matrix.data), np.empty(matrix.shape[1] + 1, np.int64)
+        result = Compressed(starts, np.empty(count, np.int32), np.empty(count))
+        threads = self.for_work(count // _TRANSPOSING_SHARE).threads
+        _native.transpose(matrix.indptr, matrix.indices, matrix.data, *result, threads, poll)
+        return result
 
     def scalars(self, length: int) -> tuple[Floats, Floats]:
         shared = self.zeros(length)

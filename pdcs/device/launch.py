@@ -8,11 +8,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from pdcs.arrays import Floats, Integers, starts_of
+from pdcs.arrays import Floats, Integers, Sparse, starts_of
 
 KERNEL_FOLDER = Path(__file__).parents[1] / "kernels"
 SLICE = 8
@@ -36,6 +36,19 @@ class Launch:
 Stages: TypeAlias = list[list[Launch]]
 
 
+class Compressed(NamedTuple):
+    """Compressed rows on the device, from which a matrix is laid out."""
+
+    starts: DeviceArray
+    columns: DeviceArray
+    values: DeviceArray
+
+    @staticmethod
+    def of(matrix: Sparse, device: "Device") -> "Compressed":
+        starts, columns = np.asarray(matrix.indptr, np.int64), np.asarray(matrix.indices, np.int32)
+        return Compressed(*map(device.upload, (starts, columns, matrix.data)))
+
+
 @dataclass(frozen=True)
 class Tuning:
     """The sizes at which a device wants work split differently. Work is counted in nonzeros."""
@@ -48,7 +61,7 @@ class Tuning:
     longest_segment: int  # on a GPU, at least `longest_warp_task`
     longest_unjoined_row: int  # a longer one has too many segments for one lane to add up
     huge_cone: int  # longer cones are shared between teams
-    tracked_cone: int  # from this size, steps track a part of a block's spectrum
+    tracks_spectra: bool  # of large semidefinite blocks, in place of decomposing them at each step
     quick_work: float  # steps with this much work take some hundredths of a second
     round_trip_work: float  # what the device does in the time that it takes to wait for it once
     longest_gathered: int  # a longer vector misses the cache, so a wide matrix scatters instead
@@ -78,6 +91,9 @@ class Device(Protocol):
 
     def discard(self, array: DeviceArray) -> None:
         """Gives up an array's contents, so that the host may use its memory until its next use."""
+
+    def transposed(self, matrix: Sparse, poll: Callable[[], None] | None) -> Compressed:
+        """Returns the rows of the matrix's transpose, each in the order of its columns."""
 
     def address(self, array: DeviceArray) -> int: ...
 

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdcs.arrays import Floats
+from pdcs.arrays import Floats, Sparse
 from pdcs.device.arguments import struct_of
-from pdcs.device.launch import Device, DeviceArray, Launch, Stages, padded
+from pdcs.device.launch import Compressed, Device, DeviceArray, Launch, Stages, padded
 from pdcs.sharing import Sharing
 
 _SCALAR_COUNT = 512  # a round trip copies them all, each way
@@ -107,6 +107,12 @@ class Runner:
         started = perf_counter()
         self.device.submit(program)
         self.stopwatch.seconds += perf_counter() - started
+
+    def transposed(self, matrix: Sparse) -> Compressed:
+        started = perf_counter()
+        transpose = self.device.transposed(matrix, self.poll)
+        self.stopwatch.seconds += perf_counter() - started
+        return transpose
 
     def run_once(self, stages: Stages) -> None:
         self.run(self.device.prepare(stages))

@@ -171,7 +171,7 @@ class _RayTest(ABC):
 
     def _measure_all(self, ray: Floats) -> Certificate:
         certificate = self._measure(ray)
-        errors = self._own_set.backward_errors(ray, abs(ray), _ROUNDING)
+        errors = self._own_set.backward_errors(ray, abs(ray).take, _ROUNDING)
         worst = self._sharing.largest(np.append(errors, certificate.backward_error))
         return replace(certificate, backward_error=worst)
 
@@ -188,7 +188,7 @@ class _Infeasibility(_RayTest):
     def _measure(self, ray: Floats) -> Certificate:
         form, rows, columns = self._problem.form, self._rows, self._columns
         reduced_costs, sizes = -form.dual_product(ray), form.column_term_sizes(ray)
-        violations = self._allowed.backward_errors(reduced_costs, sizes, _ROUNDING)
+        violations = self._allowed.backward_errors(reduced_costs, sizes.take, _ROUNDING)
 
         of_sides = Terms.of(active_sides(rows, ray) * ray, rows.sharing)
         of_bounds = Terms.of(active_sides(columns, reduced_costs) * reduced_costs, columns.sharing)
@@ -218,7 +218,7 @@ class _Unboundedness(_RayTest):
     def _measure(self, ray: Floats) -> Certificate:
         form, own = self._problem.form, self._sharing
         sizes = form.row_term_sizes(ray)
-        violations = self._allowed.backward_errors(form.activity(ray), sizes, _ROUNDING)
+        violations = self._allowed.backward_errors(form.activity(ray), sizes.take, _ROUNDING)
         gain, size = Terms.of(-form.c * ray, own)
         terms = Terms(gain, size + self._noise(ray, self._problem.units.has_costs))
         certificate = Certificate.of(ray, terms, violations, sizes, form.rows.sharing)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pdcs.arrays import Floats, in_pieces
+from pdcs.arrays import Floats
 from pdcs.settings.options import Settings
 from pdcs.sharing import Sharing
 
@@ -146,9 +146,5 @@ class Allowances(NamedTuple):
 
     def own_sizes(self, data: Floats, terms: Floats, natural: Floats, floor: float) -> Floats:
         """Returns rows' or columns' own sizes, from sides or costs, terms and natural sizes."""
-
-        def sizes(data: Floats, terms: Floats, natural: Floats) -> Floats:
-            cap = _GROWTH * (data + natural) + _ROUNDING / self.row * terms
-            return data + np.minimum(terms, cap) + floor * natural + self.absolute / self.row
-
-        return in_pieces(sizes, data, terms, natural)
+        cap = _GROWTH * (data + natural) + _ROUNDING / self.row * terms
+        return data + np.minimum(terms, cap) + floor * natural + self.absolute / self.row

@@ -5,19 +5,20 @@ change of units can sway. Those are backward errors, as Oettli and Prager's: eve
 column must hold after a small move in proportion to its own terms.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from pdcs.arrays import Floats
+from pdcs.arrays import Floats, Integers, finite_or_zero
 from pdcs.optimality.errors import FLOOR, Allowances, DataSizes, Errors, Objectives, Terms, Triple
 from pdcs.optimality.rotated_problem import RotatedProblem
-from pdcs.optimality.sets import ConvexSet, active_sides
+from pdcs.optimality.sets import ConvexSet, SizesAt, active_sides
 from pdcs.problem.standard_form import REACH, Domain, StandardForm
-from pdcs.problem.units import natural_units
+from pdcs.problem.units import Units, natural_units
 from pdcs.settings.options import Settings
 
 
@@ -149,35 +150,36 @@ class Judge:
         """
         rotated, form, least = self.rotated, self.rotated.form, allowances.row
         rough, units = rotated.units, partial(natural_units, form, may_be_rough=may_be_rough)
+        is_large = rough.is_rough and not may_be_rough
 
         x, y = rotated.rotation.reduce(point.x, point.y)
         activity, reduced_costs = point.activity, point.reduced_costs
         if form is not self.form:
             activity, reduced_costs = form.activity(x), form.gradient(x) - form.dual_product(y)
 
-        def errors_of(
-            allowed: ConvexSet, values: Floats, data: Floats, terms: Floats, kind: str
-        ) -> Floats:
-            if rough.is_rough and not may_be_rough:  # its floors must not accept a point
-                sizes = allowances.own_sizes(data, terms, getattr(rough, kind), floor=0.0)
-                errors = allowed.backward_errors(values, sizes, least)
-                if allowed.sharing.largest(errors) <= least:
-                    return errors
-                del errors, sizes  # free their memory for the fit
-            sizes = allowances.own_sizes(data, terms, getattr(units(), kind), FLOOR)
-            return allowed.backward_errors(values, sizes, least)
+        def errors_of(part: _Part, duals_of: Callable[[Units], Floats]) -> Floats:
+            def by(terms_at: SizesAt, units: Units, floor: float) -> Floats:
+                def sizes_at(at: Integers) -> Floats:
+                    natural = units.objective / duals_of(units)[at]
+                    return allowances.own_sizes(part.data_at(at), terms_at(at), natural, floor)
 
-        sides = abs(active_sides(form.rows, form.rows.lower - activity))
-        rows = errors_of(rotated.of_activity, activity, sides, form.row_term_sizes(x), "rows")
+                return part.allowed.backward_errors(part.values, sizes_at, least)
+
+            # On a large problem, smaller sizes come first: they spare a product, and the fine fit.
+            terms = cache(part.terms)
+            for terms_at in (part.least_terms_at, lambda at: terms()[at]) if is_large else ():
+                if part.allowed.sharing.largest(errors := by(terms_at, rough, 0.0)) <= least:
+                    return errors
+                del errors  # free its memory for the fit
+            return by(terms().take, units(), FLOOR)
+
+        rows = errors_of(_rows_of(form, rotated.of_activity, x, activity), lambda units: units.y)
         rows *= rough.has_sides
 
         allowed = rotated.of_reduced_costs
         if point.bounds is not self.form.columns:
             allowed = ConvexSet.of_multipliers(replace(point.bounds, cones=form.columns.cones))
-        terms = form.column_term_sizes(y)
-        if form.Q is not None:
-            terms += form.curvature_term_sizes(x)
-        columns = errors_of(allowed, reduced_costs, abs(form.c), terms, "columns")
+        columns = errors_of(_columns_of(form, allowed, x, y, reduced_costs), lambda units: units.x)
         columns *= rough.has_costs
 
         gap = point.objectives.backward_error(0.0, allowances)
@@ -185,3 +187,35 @@ class Judge:
             gap = point.objectives.backward_error(units().objective, allowances)
             gap = gap if units().has_sides and units().has_costs else 0.0
         return BackwardErrors(rows, columns, gap)
+
+
+class _Part(NamedTuple):
+    """The rows or the columns of a point, with what their own sizes are made of."""
+
+    allowed: ConvexSet
+    values: Floats
+    data_at: SizesAt  # the magnitudes of the sides, or of the costs
+    terms: Callable[[], Floats]  # each one's sum of magnitudes, which takes a pass over the matrix
+    least_terms_at: SizesAt  # the magnitude of their sum, which is no larger
+
+
+def _rows_of(form: StandardForm, allowed: ConvexSet, x: Floats, activity: Floats) -> _Part:
+    def sides_at(at: Integers) -> Floats:
+        lower, upper = form.rows.lower[at], form.rows.upper[at]
+        return abs(finite_or_zero(np.where(activity[at] < lower, lower, upper)))
+
+    terms = partial(form.row_term_sizes, x)
+    return _Part(allowed, activity, sides_at, terms, lambda at: abs(activity[at]))
+
+
+def _columns_of(
+    form: StandardForm, allowed: ConvexSet, x: Floats, y: Floats, reduced: Floats
+) -> _Part:
+    def terms() -> Floats:
+        of_rows = form.column_term_sizes(y)
+        return of_rows if form.Q is None else of_rows + form.curvature_term_sizes(x)
+
+    c = form.c
+    return _Part(
+        allowed, reduced, lambda at: abs(c[at]), terms, lambda at: abs(reduced[at] - c[at])
+    )

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdcs.arrays import Floats, finite_or_zero, in_pieces
+from pdcs.arrays import Floats, Integers, finite_or_zero, in_pieces
 from pdcs.cones.table import ConeGroup, ConeTable
 from pdcs.device.projection.on_host import projection_on
 from pdcs.problem.standard_form import Domain
@@ -14,6 +14,8 @@ from pdcs.sharing import Sharing
 
 _ROUNDING = 1e-15  # of a projection, against the sizes
 _PROJECTED = 1e-13  # the backward error that a projection by Newton's method may leave
+
+SizesAt = Callable[[Integers], Floats]  # of some coordinates, as most need none
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +60,19 @@ class ConvexSet:
             distances[members] = abs(project(self.lower[members] - vector[members]))
         return distances
 
-    def backward_errors(self, vector: Floats, sizes: Floats, least: float) -> Floats:
+    def backward_errors(self, vector: Floats, sizes_at: SizesAt, least: float) -> Floats:
         """Returns the share of its size by which each coordinate must move to get inside.
 
         A cone's error stands at its first member, and counts as 0 up to `least`.
         """
-        distances = self._interval_distances(vector)
-        errors = np.divide(distances, sizes, out=distances, where=distances != 0)
+        errors = self._interval_distances(vector)
+        errors[self.cones.members] = 0.0
+        outside = np.flatnonzero(errors != 0)
+        errors[outside] /= in_pieces(sizes_at, outside)
+
         for family, _, members in self.cones.groups:
-            values = vector[members] - self.lower[members]
-            errors[members] = 0.0
-            errors[members[family.starts[:-1]]] = family.backward_errors(
-                values, sizes[members], least
-            )
+            values, sizes = vector[members] - self.lower[members], in_pieces(sizes_at, members)
+            errors[members[family.starts[:-1]]] = family.backward_errors(values, sizes, least)
         return errors
 
     def projected(self, vector: Floats, floors: Callable[[], Floats]) -> Floats:

@@ -54,8 +54,7 @@ class Engine:
         self._runner = runner = Runner.on(device)
         self.stopwatch = runner.stopwatch
         self._programs = Programs(runner)
-        threads = plan.settings.threads
-        self._upload = upload = Upload(runner.polled_by(poll), form, threads, sharings)
+        self._upload = upload = Upload(runner.polled_by(poll), form, sharings)
         self.problem = problem = upload.problem
 
         coordinates = sum(form.G.shape)

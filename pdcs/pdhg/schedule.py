@@ -16,7 +16,7 @@ _EARLY_SPACING = 20  # the first rescalings gain most, so the first checks come 
 _EARLY_CHECKS = 4  # the spacing doubles once this many of it have passed
 
 # A check, with its restart and rescaling, costs as much as so many whole steps and round trips.
-_CHECK_STEPS, _CHECK_TRIPS = 12, 10
+_CHECK_STEPS, _CHECK_TRIPS = 6, 10
 _STEPS_PER_CHECK = 2.0  # in work; with less between two checks, those grow rarer
 _LONGEST_SPACING = 0.25  # of all steps so far, as restarts and rescalings wait for a check
 

@@ -172,7 +172,7 @@ def _warn(text: str) -> None:
 def compare_kernels(card: int, problem: Problem | None = None) -> Iterator[Finding]:
     form = form_of(problem or _problem_for_every_kernel())
     cpu = CpuDevice()
-    cpu.tuning = replace(cpu.tuning, tracked_cone=TUNING.tracked_cone)  # tracking is inexact
+    cpu.tuning = replace(cpu.tuning, tracks_spectra=False)  # tracking is inexact
     on_cpu = exercise_kernels(form, cpu)
     on_gpu = exercise_kernels(form, CudaDevice(card, _warn))
 

@@ -41,17 +41,11 @@ class ndarray:
         raise Misuse("an implicit copy to the host")
 
     __bool__ = __float__ = __iter__ = __array__
-    __add__ = _computed(operator.add)
-    __sub__ = _computed(operator.sub)
-    __truediv__ = _computed(operator.truediv)
     __mul__ = _computed(operator.mul)
     __matmul__ = _computed(operator.matmul)
-    __getitem__ = _viewed(lambda values, key: np.asarray(values[key]))
+    astype = _computed(np.ndarray.astype)
     reshape = _viewed(np.ndarray.reshape)
     swapaxes = _viewed(np.swapaxes)
-    sum = _computed(np.sum)
-    trace = _computed(np.trace)
-    T = property(_viewed(np.transpose))
 
     dtype = property(lambda self: self._values.dtype)
     flags = property(lambda self: self._values.flags)
@@ -64,6 +58,9 @@ class ndarray:
 
     def __len__(self):
         return len(self._values)
+
+    def __getitem__(self, key):
+        return (_computed if isinstance(key, ndarray) else _viewed)(operator.getitem)(self, key)
 
     def __setitem__(self, key, value):
         machine.outside_capture("assignment")
@@ -117,15 +114,10 @@ def eigh(a, UPLO="L"):
     return tuple(map(_on_device, np.linalg.eigh(matrices, UPLO)))
 
 
-def qr(a):
-    machine.outside_capture("qr")
-    return tuple(map(_on_device, np.linalg.qr(_inner(a))))
-
-
-def asarray(a):
-    array = empty(a.shape, a.dtype)
-    array.set(a)
-    return array
+def argsort(a):
+    if not machine.compiles:
+        raise CompileException("catastrophic error: cannot open source file")
+    return _on_device(np.argsort(_inner(a), kind="stable"))
 
 
 class Device:
@@ -218,11 +210,11 @@ _CUDA = _module(
 MODULES = {
     "cupy": _module(
         "cupy",
-        *(ndarray, zeros, empty, asarray, RawModule, RawKernel),
+        *(ndarray, zeros, empty, argsort, RawModule, RawKernel),
         __version__="14",
-        maximum=_computed(np.maximum),
+        **{name: _computed(getattr(np, name)) for name in ("maximum", "arange", "searchsorted")},
         get_default_memory_pool=lambda: machine.pool,
-        linalg=_module("linalg", eigh, qr),
+        linalg=_module("linalg", eigh),
         cuda=_CUDA,
     ),
     "cupyx": _module("cupyx", zeros_pinned),

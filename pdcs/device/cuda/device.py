@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pdcs.arrays import Floats
+from pdcs.arrays import Floats, Sparse
 from pdcs.device.arguments import pack_launch
+from pdcs.device.cpu import CpuDevice, usable_cores
 from pdcs.device.cuda.gpu import open_gpu
 from pdcs.device.cuda.runtime import (
     first_line,
@@ -20,8 +21,8 @@ from pdcs.device.cuda.runtime import (
     unusable,
 )
 from pdcs.device.cuda.semidefinite import LIBRARY_KERNEL, batched_steps
-from pdcs.device.launch import EXCHANGE, DeviceArray, Launch, Stages, Tuning, nonempty
-from pdcs.errors import DeviceFaultError
+from pdcs.device.launch import EXCHANGE, Compressed, DeviceArray, Launch, Stages, Tuning, nonempty
+from pdcs.errors import DeviceFaultError, DeviceUnavailableError
 from pdcs.runtime.memory import describe_bytes
 
 BLOCK, WARP = 256, 32  # as in kernels/cuda.cu
@@ -34,7 +35,7 @@ TUNING = Tuning(
     longest_segment=4096,
     longest_unjoined_row=16384,
     huge_cone=16384,
-    tracked_cone=80_000,  # a side of 400, where eigh should outlast some 40 launches; not measured
+    tracks_spectra=False,  # no kernel can call cuBLAS
     quick_work=1e9,
     round_trip_work=5e6,  # some 30 microseconds; from the bandwidth, not measured
     longest_gathered=2**62,  # scattering would need atomics, whose sums have no fixed order
@@ -143,6 +144,20 @@ class CudaDevice:
 
     def discard(self, array: DeviceArray) -> None:
         """Does nothing, as a GPU's memory is of no use to the host."""
+
+    def transposed(self, matrix: Sparse, poll: Callable[[], None] | None) -> Compressed:
+        """Sorts on the GPU. That takes more memory than a solve, so the host may have to."""
+        with suppress(MemoryError, DeviceUnavailableError):  # the second if CuPy cannot compile
+            return self._sorted_by_column(Compressed.of(matrix, self), matrix.shape[1])
+        return Compressed(*map(self.upload, CpuDevice(usable_cores()).transposed(matrix, poll)))
+
+    def _sorted_by_column(self, matrix: Compressed, width: int) -> Compressed:
+        cupy = self._cupy
+        with self._current():
+            order = cupy.argsort(matrix.columns)  # which is stable
+            rows = cupy.searchsorted(matrix.starts[1:], order, "right").astype(np.int32)
+            starts = cupy.searchsorted(matrix.columns[order], cupy.arange(width + 1, dtype="i4"))
+            return Compressed(starts, rows, matrix.values[order])
 
     def address(self, array: DeviceArray) -> int:
         return int(array.data.ptr)

@@ -1,6 +1,5 @@
 """Large semidefinite blocks on the GPU: CuPy's eigh, between the kernels of batched_squares.h."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdcs.arrays import Integers
-from pdcs.device.cuda.tracked_spectrum import TrackedSpectrum
 from pdcs.device.launch import Device, DeviceArray, Launch
 
 LIBRARY_KERNEL = "ProjectLargeSemidefinite"  # on the CPU, it calls LAPACK
@@ -36,34 +34,19 @@ def _batches(sides: Integers) -> Iterator[tuple[range, int]]:
         first += count
 
 
-def _keep_positive_part(cupy: Any, squares: DeviceArray, eigenvalues: DeviceArray) -> DeviceArray:
-    """Overwrites with V max(w, 0) V' and returns V, without making the host wait."""
+def _keep_positive_part(cupy: Any, squares: DeviceArray, eigenvalues: DeviceArray) -> None:
+    """Overwrites with V max(w, 0) V', without making the host wait."""
     values, vectors = cupy.linalg.eigh(squares, "L")
     eigenvalues[...] = values
 
     weighted = vectors * cupy.maximum(values, 0.0)[..., None, :]
     squares[...] = weighted @ vectors.swapaxes(-1, -2)
-    return vectors
-
-
-def _track(cupy: Any, square: DeviceArray, eigenvalues: DeviceArray, kept: DeviceArray) -> None:
-    spectrum = TrackedSpectrum(cupy, kept, len(square))
-    size = math.sqrt((square * square).sum().get())
-
-    if (part := spectrum.positive_part(square, size)) is None:
-        vectors = _keep_positive_part(cupy, square, eigenvalues)
-        spectrum.start_from(vectors, eigenvalues.get())
-    else:  # the residual has vouched for it, and CollectSquares asks only for the norm
-        square[...] = part
-        eigenvalues[...] = size / math.sqrt(len(square))
 
 
 def batched_steps(cupy: Any, device: Device, launch: Launch) -> Iterator[BatchSteps]:
     """Returns the steps that replace a launch of LIBRARY_KERNEL, and share its scratch."""
     arguments = launch.arguments
     scratch = arguments["scratch"]
-    tracks = arguments["cones"]["is_step"] and "kept" in arguments
-    kept_starts = device.download(arguments["kept_starts"]).astype(np.int64) if tracks else None
 
     for blocks, side in _batches(device.download(arguments["sides"]).astype(np.int64)):
         count = len(blocks)
@@ -80,14 +63,9 @@ def batched_steps(cupy: Any, device: Device, launch: Launch) -> Iterator[BatchSt
 
         shape = (count, side) if count > 1 else (side,)  # a lone matrix gets divide and conquer
         matrices = squares.reshape(*shape, side), eigenvalues.reshape(*shape)
-        project = partial(_keep_positive_part, cupy, *matrices)
-        if kept_starts is not None and count == 1:
-            kept = arguments["kept"][kept_starts[blocks.start] : kept_starts[blocks.stop]]
-            project = partial(_track, cupy, *matrices, kept) if len(kept) else project
-
         one_each = np.arange(blocks.start, blocks.stop + 1)
         yield BatchSteps(
             Launch("UnpackSquares", one_each, {"batch": batch}),
-            project,
+            partial(_keep_positive_part, cupy, *matrices),
             Launch("CollectSquares", one_each, {"batch": batch}),
         )

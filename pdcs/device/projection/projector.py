@@ -97,8 +97,7 @@ class Projector:
         kernel, costs, huge_kernel, calls_library = FAMILIES[blocks.kind].wide_projection(sizes)
         arguments = own_arguments(device, kernel)
         if kernel.kept is not None and self._scale is not None:  # only steps have a scale
-            is_tracked = (sizes >= tuning.tracked_cone) & USES.spectrum_tracking
-            starts = starts_of(np.where(is_tracked, kernel.kept, 0))
+            starts = starts_of(kernel.kept * (tuning.tracks_spectra and USES.spectrum_tracking))
             self.guesses.append(device.zeros(int(starts[-1])))
             arguments |= {"kept": self.guesses[-1], "kept_starts": device.upload(starts)}
 

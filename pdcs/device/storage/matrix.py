@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from pdcs.device.arguments import struct_of
-from pdcs.device.launch import Device, DeviceArray, Launch, Stages
+from pdcs.device.launch import Compressed, Device, DeviceArray, Launch, Stages
 from pdcs.device.runner import Runner
 from pdcs.device.storage.axis import Axis
 
@@ -18,6 +18,12 @@ class Source(NamedTuple):
 
     fields: Mapping[str, Any]  # of the Source in kernels/slicing.h, but for the rows' origins
     value_size: int  # the bytes that hold any of its values exactly
+
+    @staticmethod
+    def of(rows: Compressed, column_places: DeviceArray, value_size: int) -> "Source":
+        matrix = {"entries": {"columns": rows.columns, "values": rows.values}}
+        fields = {"matrix": matrix, "row_starts": rows.starts, "column_places": column_places}
+        return Source(fields, value_size)
 
 
 class Moving(NamedTuple):

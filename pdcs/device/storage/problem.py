@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdcs.arrays import Floats, column_lengths, row_lengths
-from pdcs.device.cpu import thread_count
-from pdcs.device.launch import DeviceArray, Stages, together
+from pdcs import _native
+from pdcs.arrays import Floats, Sparse, column_lengths, row_lengths
+from pdcs.device.launch import Compressed, DeviceArray, Stages, together
 from pdcs.device.runner import Runner
 from pdcs.device.storage.axis import Axis
-from pdcs.device.storage.compressed import Compressed
 from pdcs.device.storage.layout import Layout
 from pdcs.device.storage.matrix import Matrix, Source
 from pdcs.device.storage.scattered import ScatteredMatrix, is_worth_scattering
@@ -44,22 +43,17 @@ class Upload:
     """Lays the working problem out on the device, and moves numbers between the two orders."""
 
     def __init__(
-        self,
-        runner: Runner,
-        form: StandardForm,
-        threads: int,
-        sharings: tuple[Sharing, Sharing] = (ALONE, ALONE),
+        self, runner: Runner, form: StandardForm, sharings: tuple[Sharing, Sharing] = (ALONE, ALONE)
     ) -> None:
-        """`threads` are the host's, and 0 for all."""
         self._device = device = runner.device
-        self._threads = thread_count(threads, form.G.nnz // 64)  # a task is milliseconds long
         self.form, self._sharings = form, sharings
 
         G, tuning = form.G, device.tuning
         is_wide = is_worth_scattering(G.shape[0], G.shape[1], G.nnz, tuning)
         is_tall = is_worth_scattering(G.shape[1], G.shape[0], G.nnz, tuning)
-        by_column = None if is_tall else Compressed.transposed(G, self._threads, runner.poll)
-        lengths = by_column.lengths if by_column else column_lengths(G), row_lengths(G)
+        by_column = None if is_tall else runner.transposed(G)
+        heights = np.diff(device.download(by_column.starts)) if by_column else column_lengths(G)
+        lengths = heights, row_lengths(G)
         self.layouts = (
             Layout(form.columns.cones, lengths[0], sharings[0]),
             Layout(form.rows.cones.dual(), lengths[1], sharings[1]),
@@ -71,12 +65,11 @@ class Upload:
         stored: dict[Axis, SlicedMatrix] = {}
         if by_column:
             stored[columns] = SlicedMatrix(
-                runner, self._source(runner, by_column, rows), columns, m
+                runner, self._source(runner, G, rows, by_column), columns, m
             )
         del by_column  # its memory serves the next matrix
         if not is_wide:
-            source = self._source(runner, Compressed.of(G), columns)
-            stored[rows] = SlicedMatrix(runner, source, rows, n)
+            stored[rows] = SlicedMatrix(runner, self._source(runner, G, columns), rows, n)
 
         def scattered(axis: Axis, across: Axis) -> Matrix:
             own = self.layouts[axis.is_rows].spread(lengths[axis.is_rows]).astype(np.int32)
@@ -86,7 +79,7 @@ class Upload:
         transpose = stored.get(columns) or scattered(columns, rows)
         quadratic = damping = None
         if form.Q is not None:
-            source = self._source(runner, Compressed.of(form.Q), columns)
+            source = self._source(runner, form.Q, columns)
             quadratic, damping = SlicedMatrix(runner, source, columns, n), device.zeros(n)
 
         cost = device.zeros(n)
@@ -104,14 +97,11 @@ class Upload:
         columns, rows = self.problem.axes
         matrix, transpose = self.problem.matrix, self.problem.transpose
         if form.G is not earlier.G and isinstance(transpose, SlicedMatrix):
-            by_column = Compressed.transposed(form.G, self._threads, runner.poll)
-            transpose.refill(runner, self._source(runner, by_column, rows))
+            transpose.refill(runner, self._source(runner, form.G, rows, runner.transposed(form.G)))
         if form.G is not earlier.G and isinstance(matrix, SlicedMatrix):
-            matrix.refill(runner, self._source(runner, Compressed.of(form.G), columns))
+            matrix.refill(runner, self._source(runner, form.G, columns))
         if self.problem.quadratic and form.Q is not earlier.Q:
-            self.problem.quadratic.refill(
-                runner, self._source(runner, Compressed.of(form.Q), columns)
-            )
+            self.problem.quadratic.refill(runner, self._source(runner, form.Q, columns))
         runner.run_once(self._store_vectors(runner, earlier))
 
     def put(self, x: Floats, y: Floats, output: Vector, gap: int = 0) -> Stages:
@@ -136,10 +126,13 @@ class Upload:
         origins = self._device.upload(layout.origins)
         return Axis(runner, is_rows, origins, layout.box_end, scale, self._sharings[is_rows])
 
-    def _source(self, runner: Runner, compressed: Compressed, columns: Axis) -> Source:
+    def _source(
+        self, runner: Runner, matrix: Sparse, columns: Axis, transpose: Compressed | None = None
+    ) -> Source:
         places = self._device.zeros(self.form.G.shape[not columns.is_rows], np.int32)
         runner.run_once([[columns.launch("Invert", origins=columns.origins, places=places)]])
-        return compressed.upload(self._device, places)
+        rows = transpose or Compressed.of(matrix, self._device)
+        return Source.of(rows, places, _native.narrowest_size(matrix.data))
 
     def _store_vectors(self, runner: Runner, earlier: StandardForm | None) -> Stages:
         """Uploads the costs, bounds and sides that differ from the earlier ones."""

@@ -8,6 +8,7 @@ from pdcs.arrays import starts_of
 from pdcs.device.arguments import struct_of
 from pdcs.device.launch import (
     SLICE,
+    Compressed,
     Device,
     DeviceArray,
     Launch,
@@ -17,7 +18,6 @@ from pdcs.device.launch import (
 )
 from pdcs.device.runner import ONE_TEAM, Runner
 from pdcs.device.storage.axis import Axis
-from pdcs.device.storage.compressed import Compressed
 from pdcs.device.storage.matrix import Fold, Matrix, Moving, Source
 from pdcs.device.storage.sliced import SlicedMatrix
 
@@ -58,7 +58,7 @@ class ScatteredMatrix(Matrix):
         kept = Compressed(starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]))
         output = {"columns": kept.columns, "values": kept.values}
         runner.run_once([[self._transposing(moving, next=starts.copy(), output=output)]])
-        return kept.upload(self._device, column_places)
+        return Source.of(kept, column_places, self._transpose.value_size)
 
     def _transposing(self, moving: Moving, **outputs: Any) -> Launch:
         held = {"held_rows": moving.held_columns, "held_columns": moving.held_rows}

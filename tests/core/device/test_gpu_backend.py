@@ -112,7 +112,7 @@ def test_a_long_row_is_joined(how, machine):
     form = pdcs.Problem(c=np.zeros(lengths[-1]), G=matrix, h=np.zeros(4))._form
 
     runner = Runner.on(CudaDevice(0, print))
-    upload = Upload(runner, form, 1)
+    upload = Upload(runner, form)
     vector = upload.vector()
     runner.run_once(upload.put(np.ones(lengths[-1]), np.zeros(4), vector))
     runner.run_once(upload.problem.matrix.fold(how, vector.x, vector.y))

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from emulation import stand_in
 
 import pdcs
 from pdcs.device import cpu
-from pdcs.device.cuda.device import TUNING
+from pdcs.device.cpu import CpuDevice
+from pdcs.device.cuda.device import TUNING, CudaDevice
 from pdcs.device.runner import Runner
 from pdcs.device.storage import problem as stored_problem
-from pdcs.device.storage.compressed import Compressed
 from pdcs.device.storage.problem import Upload
 from pdcs.device.storage.scattered import ScatteredMatrix, is_worth_scattering
 
@@ -48,7 +49,7 @@ def uploaded(matrix, tuning="cpu", **data):
     device = cpu.CpuDevice()
     device.tuning = TUNINGS[tuning]
     runner = Runner.on(device)
-    return runner, Upload(runner, form, threads=1)
+    return runner, Upload(runner, form)
 
 
 def applied(runner, upload, operation):
@@ -154,12 +155,17 @@ def test_intervals_are_merged_and_part_again():
         assert runner.edition.number == editions
 
 
-@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("where", [1, 2, "gpu", "gpu that cannot compile"])
 @pytest.mark.parametrize("shape", [(3000, 200), (300, 20_000_000), (4000, 3000), (0, 4), (4, 0)])
-def test_transposition(shape, threads):
+def test_transposition(shape, where, monkeypatch):
     random, count = np.random.default_rng(0), 1_200_000 * (0 not in shape)
     places = [random.integers(max(length, 1), size=count) for length in shape]
     matrix = sp.csr_array((random.normal(size=count), places), shape=shape)
 
-    found, expected = Compressed.transposed(matrix, threads, None), matrix.tocsc()
+    stand_in.install(monkeypatch.setitem, compiles=True)
+    device = CpuDevice(where) if where in (1, 2) else CudaDevice(0, print)
+    stand_in.machine.compiles = where == "gpu"
+
+    found, expected = [*map(device.download, device.transposed(matrix, None))], matrix.tocsc()
+    assert [each.dtype for each in found] == [np.int64, np.int32, np.float64]
     assert all(map(np.array_equal, found, (expected.indptr, expected.indices, expected.data)))

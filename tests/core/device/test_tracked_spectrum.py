@@ -1,17 +1,13 @@
 """The steps' projections of large blocks, against NumPy's full decomposition."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from emulation import stand_in
 from scipy.linalg import expm
 from support.cones import packed, unpacked
 
 from pdcs.cones.kind import Kind
 from pdcs.cones.table import ConeTable
 from pdcs.device.cpu import CpuDevice
-from pdcs.device.cuda.device import CudaDevice
 from pdcs.device.projection.cone_factors import ConeScaling, Shapes
 from pdcs.device.projection.projector import Projector
 from pdcs.device.storage.layout import Layout
@@ -21,15 +17,10 @@ SIZE = SIDE * (SIDE + 1) // 2
 SPECTRUM = np.concatenate([np.linspace(-5, -0.2, SIDE - 3), [0.5, 2, 7]])
 
 
-@pytest.fixture(params=["cpu", "cuda"])
-def error_of(request, monkeypatch):
+@pytest.fixture
+def error_of():
     """Projects the next matrix of a sequence, and gives the distance from the exact projection."""
     device = CpuDevice()
-    if request.param == "cuda":
-        stand_in.install(monkeypatch.setitem)
-        device = CudaDevice(0, print)
-    device.tuning = replace(device.tuning, tracked_cone=SIZE)
-
     layout = Layout(ConeTable.single(Kind.SEMIDEFINITE, np.arange(SIZE)), np.zeros(SIZE, np.int64))
     shapes = Shapes(ConeScaling(device, layout, "auto"), is_scaled=False)
     projector = Projector(device, layout, shapes, device.upload(np.ones(layout.length)))
