@@ -73,13 +73,11 @@ class DeviceAssignment:
             )
         return block.columns.sharing, block.rows.sharing
 
-    def threads(self, requested: int, work: int) -> int:
-        return requested or min(thread_count(0, work), self._cores)
-
     def device(self, form: StandardForm, plan: Plan) -> Device:
         require_solve_memory(form, plan)
         if self._gpu is None:
-            return CpuDevice(self.threads(plan.settings.threads, step_work(form)))
+            useful = min(thread_count(0, step_work(form)), self._cores)
+            return CpuDevice(plan.settings.threads or useful)
 
         from pdcs.device.cuda.device import CudaDevice
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pdcs.distributed.blocks import ProblemBlock
-from pdcs.distributed.mpi import MpiCommunicator
 from pdcs.driver.answer import result_of
 from pdcs.driver.deadline import seconds_to_finish, warn_of_overrun
 from pdcs.driver.elastic import ElasticTurns
@@ -28,7 +27,6 @@ from pdcs.optimality.convergence import at_rounding
 from pdcs.optimality.judge import Judge
 from pdcs.optimality.outcome import Outcome
 from pdcs.optimality.violations import largest_violation
-from pdcs.pdhg.engine import MakeEngine
 from pdcs.pdhg.loop import Loop
 from pdcs.presolve import Presolved
 from pdcs.problem.repairs import require_bounded
@@ -147,8 +145,9 @@ class Run:
         settings, notice = self._plan.settings, self._observer.notice
         if not (self._workspace.working or self._communicator.is_distributed):
             require_solve_memory(judge.form, self._plan)
-        self._make_engine = self._workspace.make_engine or self._open()
-        self._workspace.make_engine = self._make_engine
+        if not self._workspace.make_engine:
+            self._workspace.make_engine = open_engine(settings, self._communicator, self._observer)
+        self._make_engine = self._workspace.make_engine
         warn_of_overrun(judge.form, settings.time_limit, notice)
 
         checkpoint = None
@@ -179,15 +178,6 @@ class Run:
             vectors = result.x, problem._sign * result.reduced_costs
             whole = [gather(problem._form.columns, each * has_point) for each in vectors]
             problem._require_harmless_repairs(*whole)
-
-    def _open(self) -> MakeEngine:
-        settings, observer = self._plan.settings, self._observer
-        if not isinstance(self._communicator, MpiCommunicator):
-            return open_engine(settings, observer.notice)
-
-        from pdcs.distributed.engine import open_ranks
-
-        return open_ranks(self._communicator, settings, observer.notice, observer.detail)
 
     def _salvaged(self, judge: Judge, start: Start | None) -> Outcome:
         """Returns the best point if a failed device still gives it, and else the caller's start."""

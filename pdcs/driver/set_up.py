@@ -1,9 +1,10 @@
 """From the original problem to a loop that is ready to start: presolve, scale and lay out."""
 
-from collections.abc import Callable
-
+from pdcs.communicator import Communicator
 from pdcs.device.choice import open_device
+from pdcs.distributed.mpi import MpiCommunicator
 from pdcs.driver.root import RootProblem
+from pdcs.observer import Observer
 from pdcs.optimality.judge import Judge
 from pdcs.pdhg.engine import Engine, MakeEngine
 from pdcs.pdhg.lanczos import spectral_norm
@@ -13,8 +14,9 @@ from pdcs.pdhg.primal_weight import initial_weight
 from pdcs.pdhg.scaling import DataNorms
 from pdcs.pdhg.step_size import fixed_step
 from pdcs.presolve import Presolved, presolve
+from pdcs.problem.standard_form import StandardForm
 from pdcs.problem.units import natural_units
-from pdcs.runtime.stop_token import StopToken
+from pdcs.runtime.stop_token import Poll, StopToken
 from pdcs.settings.options import Settings
 from pdcs.settings.plan import Plan
 from pdcs.settings.tuning import LARGE, USES
@@ -23,10 +25,25 @@ _RUIZ_PASSES = 10  # the note's
 _PASSES_BEFORE_RESCALING = 3  # more would be undone by the first rescaling
 
 
-def open_engine(settings: Settings, notice: Callable[[str], None]) -> MakeEngine:
+def open_engine(settings: Settings, ranks: Communicator, observer: Observer) -> MakeEngine:
     """Fails at once if the device is unusable."""
-    make_device = open_device(settings, notice)
-    return lambda form, plan, poll: Engine(make_device(form), form, plan, poll)
+    if not isinstance(ranks, MpiCommunicator):
+        make_device = open_device(settings, observer.notice)
+        return lambda form, plan, poll: Engine(make_device(form), form, plan, poll)
+
+    from pdcs.distributed.assignment import assign_devices
+
+    assignment = assign_devices(ranks, settings, observer.notice)
+
+    def on_block(block: StandardForm, plan: Plan, poll: Poll) -> Engine:
+        height, width = block.rows.sharing.blocks.size, block.columns.sharing.blocks.size
+        observer.detail(f"the ranks form a grid of {height} x {width}")
+        poll()  # but not during the layout, where the ranks would poll unequally often
+        sharings = assignment.sharings(block)
+        device = sharings[0].everyone.driving(assignment.device(block, plan))
+        return Engine(device, block, plan, sharings=sharings)
+
+    return on_block
 
 
 def set_up(

@@ -1,7 +1,6 @@
 """Anderson acceleration (type II) of the map from one check to the next. See kernels/anderson.h."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,29 +10,11 @@ from pdcs.device.runner import ONE_TEAM, Runner
 from pdcs.device.storage.axis import Axis
 from pdcs.device.storage.problem import Upload
 from pdcs.device.storage.vectors import Vector
-from pdcs.runtime.stateful import Stateful
 
 _SLOT_BYTES = 12  # for each coordinate: a point, and a move in single precision
 _FIXED_BYTES = 24  # the start, and the extrapolated point with its products
 _LEAST_MEMORY = 3  # fewer moves do not repay the longer checks
 _SHARE_OF_SPARE = 0.5  # the rest is for a working set
-
-
-@dataclass
-class AndersonState:
-    moves: int = 0  # remembered since the map last changed
-
-
-class Anderson(Stateful):
-    """Counts the moves in the history that were made under the current map."""
-
-    def __init__(self) -> None:
-        self.state = AndersonState()
-
-    def count_move(self) -> int:
-        """Counts a move, and returns how many there were before it."""
-        self.state.moves += 1
-        return self.state.moves - 1
 
 
 def affordable_memory(wanted: int, coordinates: int, spare_bytes: float) -> int:

@@ -49,7 +49,7 @@ class Engine:
         sharings: tuple[Sharing, Sharing] = (ALONE, ALONE),
     ) -> None:
         """Uploads the problem. It has no scale until `scale.equilibrate` is called."""
-        self.device = device
+        self.device, self.ranks = device, sharings[0].everyone
         self._plan = plan
         self._runner = runner = Runner.on(device)
         self.stopwatch = runner.stopwatch
@@ -172,6 +172,8 @@ class Engine:
         return self._controls["weight"]
 
     def set_step(self, step: float, weight: float) -> None:
+        """Takes the root's, as another machine's logarithm may round differently."""
+        step, weight = map(float, self.ranks.combined([step, weight], "first"))
         controls = self._controls
         controls["step"], controls["weight"] = step, weight
         controls["tau"], controls["sigma"] = step / weight, step * weight
@@ -252,7 +254,9 @@ class Engine:
             )
         return stages
 
-    def check(self, remembered: int | None, measured: Container[int], screens: bool) -> Check:
+    def check(
+        self, remembered: int | None = None, measured: Container[int] = (), screens: bool = False
+    ) -> Check:
         """Forms the candidates and probes them, in one round trip with what will be asked next.
 
         Given the number of moves `remembered` so far, it also stores the move since `mark_start`,
@@ -427,7 +431,7 @@ class Engine:
     def reserve_history(self, wanted: int) -> int:
         """Allocates Anderson's history for up to `wanted` moves, and returns how many fit."""
         memory = affordable_memory(wanted, sum(self.form.G.shape), self.device.spare_bytes())
-        memory = -int(self.problem.rows.sharing.everyone.combined(-memory, "largest"))  # the least
+        memory = -int(self.ranks.combined(-memory, "largest"))  # the least
         self._history = History(self._runner, self._upload, memory) if memory else None
         return memory
 

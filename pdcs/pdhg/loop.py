@@ -8,7 +8,6 @@ from typing import Any
 from pdcs.arrays import Floats
 from pdcs.method import Checked, Proposal, ProposedPoint
 from pdcs.optimality.errors import DataSizes, Triple
-from pdcs.pdhg.anderson import Anderson
 from pdcs.pdhg.confirmation import Confirmation
 from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.momentum import LEAST_FRICTION_TO_ACCELERATE
@@ -60,7 +59,7 @@ class Loop(Stateful):
         if self.rescaling and plan.screens:
             self.screening = Screening(engine.working_set, engine.size, counts, self.rescaling)
 
-        self.anderson = Anderson() if engine.reserve_history(plan.anderson_memory) else None
+        self._accelerates = engine.reserve_history(plan.anderson_memory) > 0
 
     def run(self, stop_token: StopToken) -> Iterator[Proposal | Checked]:
         self.ending = Status.CONTINUE
@@ -97,7 +96,7 @@ class Loop(Stateful):
                 self._restart(chosen, stop_token)
 
             if self.screening and self.screening.review():
-                self._forget_moves()
+                self.state.moves = 0
             self.begin_steps()
             yield Checked(errors)
 
@@ -159,20 +158,15 @@ class Loop(Stateful):
 
     def begin_steps(self) -> None:
         self.schedule.set_next_check()
-        if self.anderson:
-            self.engine.mark_start()
-
-    def _forget_moves(self) -> None:
-        """Clears Anderson's history, which says nothing of a step that has changed."""
-        if self.anderson:
-            self.anderson.reset()
+        self.engine.mark_start()
 
     def _candidates(self) -> list[Candidate]:
         if not self._plan.restarts_on_fixed_point:
             return [Candidate(point) for point in self.engine.form_candidates()]
 
-        anderson = self.anderson if self.engine.friction >= LEAST_FRICTION_TO_ACCELERATE else None
-        remembered = anderson.count_move() if anderson else None
+        remembered = None
+        if self._accelerates and self.engine.friction >= LEAST_FRICTION_TO_ACCELERATE:
+            remembered, self.state.moves = self.state.moves, self.state.moves + 1
         is_near = self.termination.best_error <= _NEARLY_OPTIMAL
         screens = bool(self.screening and self.screening.wants_proposal())
         check = self.engine.check(remembered, range(3) if is_near else [self.state.leader], screens)
@@ -205,4 +199,4 @@ class Loop(Stateful):
                 self.rescaling.rescale, self.engine.step, self.engine.lanczos, stop_token.poll
             )
         if self.restarts.restart(chosen, rescale):
-            self._forget_moves()
+            self.state.moves = 0

@@ -7,6 +7,7 @@ from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Counts
 from pdcs.runtime.stateful import Stateful
 from pdcs.runtime.stop_token import StopToken
+from pdcs.settings.options import DEFAULTS
 from pdcs.settings.plan import Plan
 from pdcs.settings.tuning import USES
 from pdcs.status import Status
@@ -17,6 +18,7 @@ _EARLY_CHECKS = 4  # the spacing doubles once this many of it have passed
 
 # A check, with its restart and rescaling, costs as much as so many whole steps and round trips.
 _CHECK_STEPS, _CHECK_TRIPS = 6, 10
+_LAUNCHES = 0.07  # of a round trip, which even the smallest step takes
 _STEPS_PER_CHECK = 2.0  # in work; with less between two checks, those grow rarer
 _LONGEST_SPACING = 0.25  # of all steps so far, as restarts and rescalings wait for a check
 
@@ -53,19 +55,25 @@ class Schedule(Stateful):
         self.state.next_check = min(steps - steps % each + each for each in frequencies)
 
     def _spacing(self) -> int:
+        """Returns `check_freq`; less at first, and more where checks would take most time."""
         steps = self._counts.steps + self.state.earlier_steps
         spacing = usual = self._plan.settings.check_freq
+        if not self._plan.rescales:
+            return usual
+
         closest = 2 * _EARLY_SPACING if self._is_tiny else _EARLY_SPACING
-        is_early = self._plan.rescales and USES.early_checks
-        while is_early and spacing > closest and steps < _EARLY_CHECKS * spacing:
+        while spacing > closest and steps < _EARLY_CHECKS * spacing and USES.early_checks:
             spacing //= 2
 
-        size = self._engine.size
+        size, share = self._engine.size, self._engine.working_set.share
         check_work = _CHECK_STEPS * size.work + _CHECK_TRIPS * size.round_trip
-        worth = _STEPS_PER_CHECK * check_work / (self._engine.working_set.share * size.work)
-        if usual < worth and steps >= 2 * usual and USES.rare_checks:
+        step_work = share * size.work + _LAUNCHES * size.round_trip
+        wanted = _STEPS_PER_CHECK * check_work / step_work
+
+        may_grow = usual == DEFAULTS["check_freq"] and steps >= 2 * usual  # not the user's own
+        if may_grow and usual < wanted and USES.rare_checks:
             spacing *= 2
-            while spacing < worth and 2 * spacing <= _LONGEST_SPACING * steps:
+            while spacing < wanted and 2 * spacing <= _LONGEST_SPACING * steps:
                 spacing *= 2
         return spacing
 

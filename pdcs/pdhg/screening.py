@@ -97,8 +97,7 @@ class Screening(Stateful):
         if not ((self._hinders or self._is_proposing) and self._pays(self._set.proposal)):
             return self._hinders
 
-        with suppress(MemoryError):  # the whole problem's steps need no more room
-            self._set.hold_proposed()
+        self._set.hold_proposed()
         return True
 
     def saved_arrays(self) -> Mapping[str, Any]:
@@ -112,8 +111,7 @@ class Screening(Stateful):
         super().resume(saved)
         if all(map(saved.has, self._set.saved_arrays())):
             saved.fill(self._set.saved_arrays())
-            with suppress(MemoryError):
-                self._set.resume()
+            self._set.resume()
 
     def _widened(self, factor: float) -> float:
         return min(max(self.state.widening * factor, 1.0), _WIDEST)
@@ -275,7 +273,6 @@ class WorkingSet:
         return Held(int(coordinates), int(columns["nonzeros"]), int(rows["nonzeros"]))
 
     def hold_proposed(self) -> None:
-        """Adopts the proposed set. If there is no room, raises `MemoryError` and holds nothing."""
         self.release()
         self._programs.run(self._adopt)
         self.resume()
@@ -293,8 +290,11 @@ class WorkingSet:
         return {"held": self.held.z}
 
     def resume(self) -> None:
-        """Builds the working set from the `held` flags, which must have been filled."""
-        self.part = _ScreenedSteps(self._algebra, self._iterates, self.held, self._size)
+        """Builds the working set from the `held` flags, unless a rank has no room for it."""
+        with suppress(MemoryError):
+            with self._algebra.problem.rows.sharing.everyone.jointly():
+                part = _ScreenedSteps(self._algebra, self._iterates, self.held, self._size)
+            self.part = part
 
     def _choose_along(self, axis: Axis) -> Stages:
         algebra, last, runner = self._algebra, self._iterates.last, self._algebra.runner

@@ -17,6 +17,7 @@ class Counts:
     probes: int = 0  # the steps that only measure a candidate
     restarts: int = 0
     checks: int = 0
+    moves: int = 0  # in Anderson's history, which is void once the steps change
     leader: int = 1  # the place of the last check's best candidate, which the next one measures
     work: float = 0.0  # of the steps, in nonzeros; a step on a working set counts for less
     reported: int = 0  # the iterations of earlier solves, less those that other problems have taken

@@ -151,7 +151,7 @@ class Termination(Stateful):
             state.allowance = allowance
             self._engine.keep_as_best(candidate.point)
 
-        if confirmation:
+        if confirmation and state.is_componentwise:
             if supersedes:
                 confirmation.withdraw()
             residuals = [self._residual(estimate, side) for side in (0, 1)]

@@ -17,7 +17,6 @@ from pdcs.presolve.cones import cones_to_rows, cones_to_variables
 from pdcs.presolve.faces import has_far_optimum, outward_multipliers
 from pdcs.presolve.reduction import Policy, Reduced, Reduction, Repeatable
 from pdcs.presolve.rows import drop_rows, force_rows
-from pdcs.presolve.splitting import split_blocks
 from pdcs.presolve.substitution import substitute
 from pdcs.problem.standard_form import StandardForm
 from pdcs.settings.tuning import USES
@@ -94,8 +93,8 @@ def presolve(
         keeps_variable_cones = bool(outward_multipliers(presolved.form, poll).any())
 
         whole = presolved.form
-        for shrink in (split_blocks, decompose_variables, decompose_rows):
-            step(shrink, poll)
+        step(decompose_variables, poll)
+        step(decompose_rows, poll)
         if presolved.form is whole and not keeps_variable_cones:
             presolved = Presolved(form)
 

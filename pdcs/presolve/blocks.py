@@ -5,23 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdcs.arrays import (
-    Flags,
-    Integers,
-    Sparse,
-    column_lengths,
-    ranges,
-    row_lengths,
-    sparse_from,
-    starts_of,
-)
+from pdcs.arrays import Flags, Integers, Sparse, column_lengths, row_lengths, sparse_from
 from pdcs.cones.kind import Kind
-from pdcs.cones.semidefinite import triangle_place, triangle_row_and_column, triangle_side
+from pdcs.cones.semidefinite import (
+    triangle_place,
+    triangle_row_and_column,
+    triangle_side,
+    triangle_size,
+)
 from pdcs.cones.table import ConeTable
 from pdcs.problem.standard_form import StandardForm
 
-_LEAST_SIZE = 91  # order 13; smaller blocks are cheap, and may come in thousands
-_DENSEST = 0.75  # of the entries; with more in use, one part is nearly the whole block
+_LEAST_ORDER = 13  # smaller blocks are cheap, and may come in thousands
+_DENSEST = 0.75  # of the entries; with more in use, one clique is nearly the whole block
 
 
 @dataclass(frozen=True)
@@ -37,32 +33,13 @@ class Block:
         return self.members[triangle_place(vertices[rows], vertices[columns])]
 
 
-@dataclass(frozen=True)
-class SparseBlocks:
-    """Many blocks as one graph, so that thousands of them need no loop in Python."""
-
-    cones: ConeTable
-    numbers: Integers  # in `cones`
-    starts: Integers  # of each block's vertices, and their end
-    graph: Sparse  # as in `Block`
-
-    def from_order(self, least: int) -> Iterator[Block]:
-        """Yields the blocks of order `least` or more."""
-        for at in np.flatnonzero(np.diff(self.starts) >= least).tolist():
-            number, own = int(self.numbers[at]), slice(*self.starts[at : at + 2])
-            members = self.cones.members[slice(*self.cones.starts[number : number + 2])]
-            yield Block(number, members, int(own.stop - own.start), self.graph[own, own])
-
-
 def has_large_block(form: StandardForm) -> bool:
-    here = any(len(_large_blocks(domain.cones)) for domain in (form.rows, form.columns))
+    here = any(len(_blocks_from(_LEAST_ORDER, each.cones)) for each in (form.rows, form.columns))
     return form.rows.sharing.any(here)
 
 
-def _large_blocks(cones: ConeTable) -> Integers:
-    if not len(cones):
-        return np.zeros(0, np.int64)
-    return np.flatnonzero((cones.kinds == Kind.SEMIDEFINITE) & (cones.sizes >= _LEAST_SIZE))
+def _blocks_from(order: int, cones: ConeTable) -> Integers:
+    return np.flatnonzero(cones.is_kind(Kind.SEMIDEFINITE) & (cones.sizes >= triangle_size(order)))
 
 
 def _used_rows(form: StandardForm) -> Flags:
@@ -75,30 +52,15 @@ def _used_columns(form: StandardForm) -> Flags:
     return is_used if form.Q is None else is_used | (row_lengths(form.Q) > 0)
 
 
-def sparse_blocks(form: StandardForm, of_rows: bool) -> SparseBlocks | None:
-    """Returns the large blocks that leave many entries unused, or None if there are none."""
+def sparse_blocks(form: StandardForm, of_rows: bool, least_order: int) -> Iterator[Block]:
+    """Yields the blocks of that order or more that leave many entries unused."""
     cones = (form.rows if of_rows else form.columns).cones
-    if not len(large := _large_blocks(cones)):
-        return None
+    is_used = _used_rows(form) if of_rows else _used_columns(form)
 
-    used = np.flatnonzero((_used_rows(form) if of_rows else _used_columns(form))[cones.members])
-    counts = np.diff(np.searchsorted(used, cones.starts))
-    if not len(numbers := large[counts[large] <= _DENSEST * cones.sizes[large]]):
-        return None
-
-    # Each block's vertices follow those of the block before.
-    starts = starts_of(triangle_side(cones.sizes[numbers]))
-    entries = used[ranges(starts_of(counts)[numbers], counts[numbers])]
-    rows, columns = triangle_row_and_column(entries - cones.starts[numbers].repeat(counts[numbers]))
-    offsets, count = starts[:-1].repeat(counts[numbers]), int(starts[-1])
-    lower = sparse_from(rows != columns, offsets + rows, offsets + columns, (count, count))
-    return SparseBlocks(cones, numbers, starts, lower + lower.T)
-
-
-def table_of(triangles: list[Integers]) -> ConeTable:
-    members = np.concatenate([np.zeros(0, np.int64), *triangles])
-    return ConeTable.of([Kind.SEMIDEFINITE] * len(triangles), list(map(len, triangles)), members)
-
-
-def without(cones: ConeTable, numbers: Integers | list[int]) -> ConeTable:
-    return cones.subset(np.delete(np.arange(len(cones)), numbers))
+    for number in _blocks_from(least_order, cones).tolist():
+        members = cones.members[slice(*cones.starts[number : number + 2])]
+        used, order = np.flatnonzero(is_used[members]), int(triangle_side(len(members)))
+        if len(used) <= _DENSEST * len(members):
+            rows, columns = triangle_row_and_column(used)
+            lower = sparse_from(rows != columns, rows, columns, (order, order))
+            yield Block(number, members, order, lower + lower.T)

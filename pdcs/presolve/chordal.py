@@ -14,12 +14,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdcs.arrays import Flags, Floats, Sparse, selection, stack_rows
+from pdcs.cones.kind import Kind
 from pdcs.cones.table import ConeTable
-from pdcs.presolve.blocks import Block, sparse_blocks, table_of, without
+from pdcs.presolve.blocks import Block, sparse_blocks
 from pdcs.presolve.cliques import Clique, clique_tree, projection_cost
 from pdcs.presolve.completion import completed, square_of, summands, triangle_of
 from pdcs.presolve.matrices import submatrix
-from pdcs.presolve.reduction import Reduced, expanded, quadratic_over
+from pdcs.presolve.reduction import Reduced, expanded, flags_at, quadratic_over
 from pdcs.problem.standard_form import Domain, StandardForm
 
 _LEAST_GAIN = 2  # in the time of a step, as the cliques take more steps to agree
@@ -40,8 +41,7 @@ class _Decomposition:
     @classmethod
     def of(cls, form: StandardForm, of_rows: bool, poll: Callable[[], object]) -> Self | None:
         blocks, trees, triangles = [], [], []
-        candidates = sparse_blocks(form, of_rows)
-        for block in candidates.from_order(_LEAST_ORDER) if candidates else ():
+        for block in sparse_blocks(form, of_rows, _LEAST_ORDER):
             poll()
             tree = clique_tree(block.graph, poll)
             cost = sum(projection_cost(len(clique.vertices)) for clique in tree)
@@ -53,14 +53,15 @@ class _Decomposition:
             return None
 
         poll()
-        domain, table = form.rows if of_rows else form.columns, table_of(triangles)
+        domain, sizes = form.rows if of_rows else form.columns, list(map(len, triangles))
+        table = ConeTable.of([Kind.SEMIDEFINITE] * len(sizes), sizes, np.concatenate(triangles))
         kept = np.ones(len(domain), bool)
         for block in blocks:
             kept[block.members] = False
         kept[table.members] = True
 
         poll()
-        others = without(domain.cones, [block.number for block in blocks])
+        others = domain.cones.subset(~flags_at([each.number for each in blocks], len(domain.cones)))
         domain = replace(domain, cones=others).subset(kept)
         entries = selection(np.searchsorted(kept.nonzero()[0], table.members), len(domain))
         return cls(blocks, trees, kept, domain, table.over(np.arange(entries.shape[0])), entries)

@@ -74,7 +74,7 @@ class ReducedCosts:
         return reduced[self._places]
 
 
-def flags_at(indices: Integers, length: int) -> Flags:
+def flags_at(indices: Integers | list[int], length: int) -> Flags:
     flags = np.zeros(length, bool)
     flags[indices] = True
     return flags

@@ -23,7 +23,6 @@ class Switches:
     cones_to_variables: bool = True
     rotate_row_cones: bool = True
     rotate_variable_cones: bool = True
-    split_blocks: bool = True
     decompose_rows: bool = True
     decompose_variables: bool = True
     coarsen_chains: bool = True

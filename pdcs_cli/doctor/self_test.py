@@ -108,6 +108,7 @@ def started_engine(form: StandardForm, device: Device, preset: str) -> Engine:
     plan = Plan.of(Settings.create(preset=preset))
     engine = Engine(device, form, plan)
     engine.scale.equilibrate(natural_units(form), passes=2)
+    engine.scale.set_rule(RULE)
     engine.reserve_history(2)
     engine.set_step(0.9, 1.0)
 
@@ -137,11 +138,10 @@ def _what_the_default_adds(engine: Engine) -> Operations:
         yield f"{how.replace('_', ' ')} of each column", engine.unload(trial)[0]
 
     yield "first scale", np.array([*engine.scale.first_norms, engine.scale.largest_row_sum()])
-    engine.scale.rescale(RULE)
+    engine.scale.rescale()
     yield "Lanczos steps", np.array([next(engine.lanczos())])
 
-    engine.check(remembered=0)
-    engine.working_set.propose(0.0, 0.0)
+    engine.check(remembered=0, screens=True)  # with a margin of 0
     engine.working_set.hold_proposed()
     _take_steps(engine)
 

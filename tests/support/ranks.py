@@ -105,7 +105,7 @@ def _be_a_rank(folder, *flags):
 
     results, no_room = (
         {},
-        patch("pdcs.distributed.engine.Engine.__init__", side_effect=MemoryError("full")),
+        patch("pdcs.pdhg.engine.Engine.__init__", side_effect=MemoryError("full")),
     )
     for name, job in pickle.loads(Path(folder, "jobs").read_bytes()).items():
         os.environ["PDCS_GRID"] = job.grid

@@ -1,6 +1,7 @@
 """A problem on the device."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Upload:
         is_tall = is_worth_scattering(G.shape[1], G.shape[0], G.nnz, tuning)
         by_column = None if is_tall else runner.transposed(G)
         heights = np.diff(device.download(by_column.starts)) if by_column else column_lengths(G)
-        lengths = heights, row_lengths(G)
+        lengths: tuple[Any, Any] = heights, row_lengths(G)
         self.layouts = (
             Layout(form.columns.cones, lengths[0], sharings[0]),
             Layout(form.rows.cones.dual(), lengths[1], sharings[1]),

@@ -292,7 +292,7 @@ def test_a_solve_whose_ray_stays_rough_turns_to_the_elastic_problem(monkeypatch)
     assert result.y / abs(result.y).max() == pytest.approx(-np.ones(50))
 
 
-@pytest.mark.parametrize("max_iter", [900, 3000])
+@pytest.mark.parametrize("max_iter", [1500, 3000])
 def test_the_elastic_turns_count_toward_the_limit(monkeypatch, capsys, max_iter):
     without_own_proofs(monkeypatch)
     monkeypatch.setattr("pdcs.conflicts.elastic.proved_part", lambda *_, **__: None)

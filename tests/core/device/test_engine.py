@@ -15,6 +15,7 @@ from benchmarks.traffic import own_bytes, traffic_of
 from pdcs.device import cpu
 from pdcs.device.cpu import CpuDevice
 from pdcs.pdhg import scaling
+from pdcs.pdhg import screening
 from pdcs.pdhg.anderson import affordable_memory
 from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.lanczos import spectral_norm
@@ -80,7 +81,9 @@ def test_rescaling(outgrown):
     start, first = engine.unload(engine.anchor), scale_of(engine)
     take_steps(engine)
     engine.restart_from(engine.form_candidates()[0])
-    engine.scale.rescale(RULE._replace(memory=0.0, outgrown=outgrown))
+    engine.scale.set_rule(RULE._replace(memory=0.0, outgrown=outgrown))
+    engine.size_of(engine.anchor)  # a round trip, which takes the rule along
+    engine.scale.rescale()
 
     factors = []
     ends = engine.unload(engine.anchor)
@@ -146,13 +149,16 @@ def test_the_history_fits_the_spare_memory():
     assert memories == [0, 5, 10]
 
 
-def test_steps_on_a_working_set_equal_those_with_the_held_variables_fixed():
+def test_steps_on_a_working_set_equal_those_with_the_held_variables_fixed(monkeypatch):
     engine = engine_of(random_problem(h=np.full(60, -3.0)))
     take_steps(engine, 200)
     last = engine.check().candidates[0].point
     engine.restart_from(last)
     x, y = engine.unload(last)
-    proposed = engine.working_set.propose(1.0, 0.0)
+    monkeypatch.setattr(screening, "_SHARED_DRIFT", 0.0)
+    engine.working_set.set_margin(1.0)
+    engine.working_set.propose()
+    proposed = engine.working_set.proposal
     engine.working_set.hold_proposed()
 
     flags = engine.working_set.held
@@ -196,8 +202,7 @@ def test_an_engine_is_freed_without_the_collector():
     engine = engine_of(random_problem())
     engine.reserve_history(3)
     take_steps(engine)
-    engine.check(0)
-    engine.working_set.propose(0.0, 0.0)
+    engine.check(0, screens=True)
     engine.working_set.hold_proposed()
 
     gc.disable()

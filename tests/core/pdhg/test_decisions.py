@@ -36,7 +36,7 @@ def test_a_restart_is_due(errors, epoch, is_due):
     restarts = Restarts(None, plan(), Counts(steps=1000))
     restarts.state.epoch_start, restarts.state.at_restart = 1000 - epoch, {FIXED_POINT: 1.0}
     for error in errors:
-        best, other = Candidate("best", None, error), Candidate("other", None, 2 * error)
+        best, other = (Candidate(None, fixed_point_error=k * error) for k in (1, 2))
         chosen = restarts.choose([other, best])
     assert chosen is (best if is_due else None)
 

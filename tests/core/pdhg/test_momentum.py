@@ -54,9 +54,8 @@ def test_a_run_resumes_with_its_momentum(tmp_path):
     problem, _ = with_dominant_direction()
     whole = pdcs.solve(problem, max_iter=40_000)
 
-    checks = iter(range(whole.iterations // 160, -1, -1))
     stopped = pdcs.solve(
-        problem, checkpoint=tmp_path / "state", callback=lambda _: not next(checks)
+        problem, checkpoint=tmp_path / "state", callback=lambda at: 2 * at.iteration > whole.iterations
     )
     assert stopped.status == "interrupted"
     with pytest.warns(RuntimeWarning, match="resuming"):

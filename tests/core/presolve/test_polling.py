@@ -14,14 +14,11 @@ from pdcs.observer import Observer
 from pdcs.presolve import Presolved, presolve
 
 
-def tridiagonal_blocks(side, blocks, cut=None):
-    """Minimise the sum of t_k, with t_k I + T semidefinite. T has ones beside its diagonal.
-
-    `cut` is a row in which every block but the last lacks its one.
-    """
+def tridiagonal_blocks(side, blocks):
+    """Minimise the sum of t_k, with t_k I + T semidefinite. T has ones beside its diagonal."""
     i, j = np.tril_indices(side)
     G = sp.kron(sp.eye_array(blocks), (i == j)[:, None].astype(float))
-    beside = [(i - j == 1) & (i != cut)] * (blocks - 1) + [i - j == 1]
+    beside = [i - j == 1] * blocks
     cones = [pdcs.Cone("semidefinite", len(i), blocks)]
     h = -np.sqrt(2) * np.concatenate(beside)
     return pdcs.Problem(c=np.ones(blocks), G=G, h=h, row_cones=cones)
@@ -38,7 +35,6 @@ def lopsided_cone():
 
 
 PROBLEMS = {
-    "splitting.py": tridiagonal_blocks(13, 4, cut=6),
     "chordal.py": tridiagonal_blocks(120, 2),
     "cliques.py": tridiagonal_blocks(120, 1),
     "chains.py": convex_fit(400),
@@ -60,7 +56,7 @@ def test_there_is_a_poll_before_each_rule_and_inside_the_slow_ones(module, monke
     assert module in events
 
 
-@pytest.mark.parametrize("module", ["splitting.py", "cone_rotation.py"])
+@pytest.mark.parametrize("module", ["chordal.py", "cone_rotation.py"])
 def test_an_interrupt_at_any_poll_ends_the_solve(module):
     problem, polls = PROBLEMS[module], []
     presolve(problem._form, lambda: polls.append(None))
@@ -70,13 +66,3 @@ def test_an_interrupt_at_any_poll_ends_the_solve(module):
         observer = Observer(None, print, print, lambda: next(calls) >= first)  # noqa: B023
         result = Run(problem, pdcs.Settings(), observer).solve()
         assert (result.status, result.iterations) == ("interrupted", 0)
-
-
-def test_many_blocks_split_at_once():
-    """The least eigenvalue of a path of n vertices is -2 cos(pi / (n + 1))."""
-    problem = tridiagonal_blocks(13, 50, cut=6)
-    sizes = presolve(problem._form).form.rows.cones.sizes
-    assert sorted(sizes) == [21] * 49 + [28] * 49 + [91]
-
-    expected = 2 * np.cos(np.pi / np.array([8] * 49 + [14]))
-    np.testing.assert_allclose(pdcs.solve(problem, tol=1e-8).x, expected, rtol=1e-5)
