@@ -14,6 +14,7 @@ ROUNDING = 1e-13  # a difference under this share of its terms is zero
 # Substitution is the same in any units, so a pivot may be small. This share of its row's largest
 # entry only keeps the factors along a chain of equalities within the range of doubles.
 _SMALLEST_PIVOT = 1e-20
+_SMALLEST_FILLING_PIVOT = 0.2  # a smaller one makes the rows that it fills nearly parallel
 
 _Arrays = tuple[Integers, Integers, Floats]
 
@@ -49,7 +50,8 @@ def choose_pivots(matrix: Sparse, rows: Integers, ranks: Floats, longest_row: Fl
     infinite rank never. A column takes no row with more entries than its `longest_row`.
     """
     places = np.empty(len(rows), np.int64)
-    _native.choose_pivots(_arrays(matrix), rows, ranks, longest_row, _SMALLEST_PIVOT, places)
+    shares = _SMALLEST_PIVOT, _SMALLEST_FILLING_PIVOT
+    _native.choose_pivots(_arrays(matrix), rows, ranks, longest_row, *shares, places)
     return places
 
 

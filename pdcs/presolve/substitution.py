@@ -21,8 +21,9 @@ from pdcs.presolve.reduction import (
     shifted_rows,
 )
 from pdcs.problem.standard_form import StandardForm
+from pdcs.settings.tuning import USES
 
-_FILL = 0
+_FILL = 4  # nonzeros that a pivot may add; with more, steps cost more than they gain
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class _Substituted(Repeatable):
 
 
 def substitute(form: StandardForm, policy: Policy) -> Reduced:
-    """Substitutes the variables whose pivots add no nonzeros."""
+    """Substitutes the variables whose pivots add few nonzeros."""
     lengths = row_lengths(form.G)
     defines = form.rows.is_equality & (lengths >= 2)
     if not policy.pays(form, defines):
@@ -86,20 +87,21 @@ def substitute(form: StandardForm, policy: Policy) -> Reduced:
 
     places = np.full(len(lengths), -1)
     shortest_first = defines.nonzero()[0][lengths[defines].argsort(kind="stable")]
-    places[shortest_first] = _pivot_places(form, shortest_first)
+    places[shortest_first] = _pivot_places(form, shortest_first, policy)
 
     has_pivot = places >= 0
     return _eliminate(form, has_pivot, places[has_pivot]) if policy.pays(form, has_pivot) else None
 
 
-def _pivot_places(form: StandardForm, rows: Integers) -> Integers:
-    """Chooses each row's pivot by structure alone, so that it is the same in any units."""
+def _pivot_places(form: StandardForm, rows: Integers, policy: Policy) -> Integers:
     heights, is_free = column_lengths(form.G), form.columns.is_free
 
     # The rest of the row is copied into the column's other rows, and the column goes. So does the
-    # row itself, if the variable is free.
+    # row itself, if the variable is free. Whether a pivot may fill rows depends on its value.
     copies = heights - 1 - is_free
-    longest_row = np.where(copies > 0, 1 + (heights + _FILL) / np.maximum(copies, 1), np.inf)
+    may_fill = not policy.ignores_values and USES.fill_in
+    longest_row = 1 + (heights + _FILL) / np.maximum(copies, 1) if may_fill else 2.0
+    longest_row = np.where(copies > 0, longest_row, np.inf)
 
     ranks = 2.0 * ~is_free + (heights > 1)  # free variables come first, then those in one row
     return choose_pivots(form.G, rows, np.where(plain_columns(form), ranks, np.inf), longest_row)

@@ -14,8 +14,7 @@ import pdcs
 from benchmarks.traffic import own_bytes, traffic_of
 from pdcs.device import cpu
 from pdcs.device.cpu import CpuDevice
-from pdcs.pdhg import scaling
-from pdcs.pdhg import screening
+from pdcs.pdhg import scaling, screening
 from pdcs.pdhg.anderson import affordable_memory
 from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.lanczos import spectral_norm
