@@ -110,19 +110,20 @@ class Fallback(Stateful):
     @cached_property
     def _turns(self) -> list[_Turn]:
         """Each solves problems on which the others fail."""
-        presolved = self._referee
-        original = replace(presolved, presolved=Presolved(presolved.judge.form))
-        first, second = original, presolved
-        works = [least_cost(each.presolved.form).work for each in (original, presolved)]
-        if works[0] > _WORTH_PRESOLVING * works[1]:
-            first, second = second, first
+        presolved = second = self._referee
+        first = replace(presolved, presolved=Presolved(presolved.judge.form))
+        is_reduced = bool(presolved.presolved.reductions)
+        if is_reduced:
+            before, after = (least_cost(each.presolved.form).work for each in (first, second))
+            if before > _WORTH_PRESOLVING * after:
+                first, second = second, first
 
         turns = [
             _Turn(first, Variant()),
             _Turn(presolved, Variant(in_natural_units=True)),  # for wide ranges
             _Turn(first, Variant(is_regularised=False)),  # for nearly parallel rows
         ]
-        return [*turns, _Turn(second, Variant())] if presolved.presolved.reductions else turns
+        return [*turns, _Turn(second, Variant())] if is_reduced else turns
 
     def _has_turn(self) -> bool:
         return self._referee.settings.fallback != "none" and self.state.turns < len(self._turns)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pdcs.arrays import Floats, Sparse, finite_or_zero, selection, sparse_from, stack_rows
+from pdcs.arrays import Floats, Integers, Sparse, finite_or_zero, sparse_from, stack_rows
 from pdcs.cones.kind import Kind
 from pdcs.cones.table import ConeTable
 from pdcs.problem.standard_form import StandardForm
@@ -50,30 +50,35 @@ class ConicForm:
         has_lower = domain.is_linear & ~is_equality & np.isfinite(domain.lower)
         has_upper = domain.is_linear & ~is_equality & np.isfinite(domain.upper)
 
-        # s = lift (Gx, x) + b
+        # s = lift (Gx, x) + b. SciPy's fixed costs outweigh a small solve, so it is built at once.
         equal, lower, upper = map(np.flatnonzero, (is_equality, has_lower, has_upper))
-        at_lower = stack_rows([selection(each, len(domain)) for each in (equal, lower)])
-        at_upper = -selection(upper, len(domain))
-        in_cones = _onto_plain_cones(cones) @ selection(cones.members, len(domain))
-        lift = stack_rows([at_lower, at_upper, in_cones])
+        linear = np.concatenate([equal, lower, upper])
+        signs = np.repeat([1.0, -1.0], [len(linear) - len(upper), len(upper)])
+        sides = np.concatenate([domain.lower[equal], domain.lower[lower], domain.upper[upper]])
 
-        offsets = finite_or_zero(domain.lower)
-        sides = [at_lower @ offsets, at_upper @ finite_or_zero(domain.upper), in_cones @ offsets]
-        inequalities = len(lower) + len(upper)
+        factors, rows, places = _onto_plain_cones(cones)
+        members = cones.members[places]
+        offsets = factors * finite_or_zero(domain.lower[members])
+        lift = sparse_from(
+            np.append(signs, factors),
+            np.append(np.arange(len(linear)), len(linear) + rows),
+            np.append(linear, members),
+            (len(linear) + len(cones.members), len(domain)),
+        )
         return ConicForm(
-            P=sp.csc_array((width, width) if form.Q is None else sp.triu(form.Q)),
+            P=sp.csc_array((width, width)) if form.Q is None else sp.triu(form.Q, format="csc"),
             c=form.c,
-            A=sp.csc_array(-lift @ sp.vstack([form.G, sp.eye_array(width)], format="csr")),
-            b=-np.concatenate(sides),
+            A=-(lift @ stack_rows([form.G, sp.eye_array(width, format="csr")])).tocsc(),
+            b=-np.append(signs * sides, np.bincount(rows, offsets, len(cones.members))),
             equalities=len(equal),
-            inequalities=inequalities,
-            blocks=_blocks(cones, first_row=len(equal) + inequalities),
+            inequalities=len(lower) + len(upper),
+            blocks=_blocks(cones, first_row=len(linear)),
             to_y=lift[:, : len(form.rows)].T,
         )
 
 
-def _onto_plain_cones(cones: ConeTable) -> Sparse:
-    """Returns the linear map of the members that takes each cone to one of the plain kinds."""
+def _onto_plain_cones(cones: ConeTable) -> tuple[Floats, Integers, Integers]:
+    """Returns the entries of the members' linear map that takes each cone to a plain kind."""
     places, diagonal = np.arange(len(cones.members)), np.ones(len(cones.members))
     is_dual_head = cones.is_kind(Kind.DUAL_POWER)[cones.owners] & (cones.weights > 0)
     diagonal[is_dual_head] = 1 / cones.exponents[is_dual_head]
@@ -86,7 +91,7 @@ def _onto_plain_cones(cones: ConeTable) -> Sparse:
             entries.append((np.full(len(starts), value), starts + row, starts + column))
 
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return sparse_from(values, rows, columns, (len(places), len(places)))
+    return values, rows, columns
 
 
 def _blocks(cones: ConeTable, first_row: int) -> list[Block]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import truediv
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -37,11 +38,10 @@ class Triple(NamedTuple):
     def at_least(self, other: "Triple") -> "Triple":
         return Triple(*map(max, self, other))
 
-
-def _in_tolerances(errors: Triple, tolerances: tuple[float, float, float]) -> Triple:
-    """Divides each error by its tolerance. NaN becomes infinity."""
-    ratios = (error / tolerance for error, tolerance in zip(errors, tolerances, strict=True))
-    return Triple(*(math.inf if math.isnan(ratio) else ratio for ratio in ratios))
+    def over(self, primal: float, dual: float, gap: float) -> "Triple":
+        """Divides each error by its own size. NaN becomes infinity."""
+        ratios = self.primal / primal, self.dual / dual, self.gap / gap
+        return Triple(*[math.inf if math.isnan(ratio) else ratio for ratio in ratios])
 
 
 class DataSizes(NamedTuple):
@@ -74,8 +74,8 @@ class Objectives(NamedTuple):
     @property
     def size(self) -> float:
         """The larger objective's magnitude, with or without the constant, whichever is smaller."""
-        shifts = (0.0, self.constant)
-        return min(max(abs(self.primal + shift), abs(self.dual + shift)) for shift in shifts)
+        primal, dual, constant = self.primal, self.dual, self.constant
+        return min(max(abs(primal), abs(dual)), max(abs(primal + constant), abs(dual + constant)))
 
     @property
     def error(self) -> float:
@@ -112,18 +112,16 @@ class Errors:
         dual_size: float,
     ) -> Self:
         absolute = Triple(primal_residual, dual_residual, abs(objectives.primal - objectives.dual))
-        sizes = (primal_size, dual_size, objectives.size)
         relative = Triple(
-            *(error / (1 + size) for error, size in zip(absolute, sizes, strict=True))
+            *map(truediv, absolute, (1 + primal_size, 1 + dual_size, 1 + objectives.size))
         )
         constant = objectives.constant
         return cls(objectives.primal + constant, objectives.dual + constant, absolute, relative)
 
     def in_tolerances(self, settings: Settings) -> Triple:
         """Returns each error over the absolute or the relative tolerance, whichever gives less."""
-        absolute = _in_tolerances(self.absolute, (settings.abs_tol or settings.tol,) * 3)
-        relative = _in_tolerances(self.relative, (settings.rel_tol or settings.tol,) * 3)
-        return Triple(*map(min, absolute, relative))
+        absolute = self.absolute.over(*[settings.abs_tol or settings.tol] * 3)
+        return Triple(*map(min, absolute, self.relative.over(*[settings.relative_tolerance] * 3)))
 
 
 class Allowances(NamedTuple):
@@ -142,7 +140,7 @@ class Allowances(NamedTuple):
         return cls(row, gap, settings.abs_tol or 0.0)
 
     def in_tolerances(self, backward_errors: Triple) -> Triple:
-        return _in_tolerances(backward_errors, (self.row, self.row, self.gap))
+        return backward_errors.over(self.row, self.row, self.gap)
 
     def own_sizes(self, data: Floats, terms: Floats, natural: Floats, floor: float) -> Floats:
         """Returns rows' or columns' own sizes, from sides or costs, terms and natural sizes."""

@@ -27,7 +27,7 @@ from pdcs.status import Status
 
 _ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
 _NEARLY_OPTIMAL = 30.0  # from this many tolerances, every candidate is measured
-_CHECK_WORK = 8000  # in nonzeros: a step's share of the host's time in the checks
+_CHECK_WORK, _LAUNCH_WORK = 4e5, 1500  # in nonzeros: the host's time in a check, and in a step
 
 
 class Loop(Stateful):
@@ -105,7 +105,8 @@ class Loop(Stateful):
 
     def work(self, speed: float = 1.0) -> float:
         """Returns the time so far, in nonzeros on a core, if the device is so much faster."""
-        return self.state.work / speed + _CHECK_WORK * self.state.iterations
+        counts = self.state
+        return counts.work / speed + _CHECK_WORK * counts.checks + _LAUNCH_WORK * counts.iterations
 
     @property
     def is_on_plateau(self) -> bool:
@@ -129,9 +130,9 @@ class Loop(Stateful):
 
     def jump_to(self, x: Floats, y: Floats) -> None:
         """Begins anew from a point. The iterations and the work count on."""
-        iterations, work = self.state.iterations, self.state.work
+        iterations, work, checks = self.state.iterations, self.state.work, self.state.checks
         self.renew(self.engine.form, self.termination.original)
-        self.state.reported, self.state.work = -iterations, work
+        self.state.reported, self.state.work, self.state.checks = -iterations, work, checks
         self.start_from(x, y)
 
     def forget_tolerance(self) -> None:

@@ -18,7 +18,7 @@ _EARLY_CHECKS = 4  # the spacing doubles once this many of it have passed
 
 # A check, with its restart and rescaling, costs as much as so many whole steps and round trips.
 _CHECK_STEPS, _CHECK_TRIPS = 6, 10
-_LAUNCHES = 0.07  # of a round trip, which even the smallest step takes
+_LAUNCHES = 0.15  # of a round trip, which even the smallest step takes
 _STEPS_PER_CHECK = 2.0  # in work; with less between two checks, those grow rarer
 _LONGEST_SPACING = 0.25  # of all steps so far, as restarts and rescalings wait for a check
 

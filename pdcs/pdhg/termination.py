@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import mul
 
 from pdcs.device.storage.vectors import Point, Vector
 from pdcs.method import ProposedPoint
@@ -69,7 +70,7 @@ class Termination(Stateful):
     @property
     def best_error(self) -> float:
         """The largest of the best point's corrected estimates, in tolerances."""
-        return max(self._corrected(Triple(*self.state.best)))
+        return max(map(mul, self.state.best, self.state.corrections))
 
     def errors(self, candidate: Candidate) -> Errors:
         """Estimates of the note's errors on the original problem."""
@@ -126,8 +127,7 @@ class Termination(Stateful):
         return steps > 0 and _PAUSE_IF_ONLY_NORMWISE.is_due(steps, state.normwise_passed_at)
 
     def _corrected(self, errors: Triple) -> Triple:
-        pairs = zip(errors, self.state.corrections, strict=True)
-        return Triple(*(error * correction for error, correction in pairs))
+        return Triple(*map(mul, errors, self.state.corrections))
 
     def _estimate(self, candidate: Candidate) -> Estimate:
         """Measures a candidate once."""

@@ -54,10 +54,9 @@ def test_a_run_resumes_with_its_momentum(tmp_path):
     problem, _ = with_dominant_direction()
     whole = pdcs.solve(problem, max_iter=40_000)
 
+    half = whole.iterations / 2
     stopped = pdcs.solve(
-        problem,
-        checkpoint=tmp_path / "state",
-        callback=lambda at: 2 * at.iteration > whole.iterations,
+        problem, checkpoint=tmp_path / "state", callback=lambda at: at.iteration > half
     )
     assert stopped.status == "interrupted"
     with pytest.warns(RuntimeWarning, match="resuming"):
