@@ -14,7 +14,7 @@ ROUNDING = 1e-13  # a difference under this share of its terms is zero
 # Substitution is the same in any units, so a pivot may be small. This share of its row's largest
 # entry only keeps the factors along a chain of equalities within the range of doubles.
 _SMALLEST_PIVOT = 1e-20
-_SMALLEST_FILLING_PIVOT = 0.2  # a smaller one makes the rows that it fills nearly parallel
+_SMALLEST_FILLING_PIVOT = 0.6  # a smaller one makes the rows that it fills nearly parallel
 
 _Arrays = tuple[Integers, Integers, Floats]
 

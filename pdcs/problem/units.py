@@ -34,6 +34,7 @@ _MOMENTUM = 0.8  # with more, well-posed fits swing for longer than they gain
 _PLAIN_PASSES, _WIDE_PASSES = 2, 10  # over G alone; the second if its entries lie far apart
 _MOST_PASSES = 60  # with sides and costs; an outlier moves by little in each
 _WORK = 4e6  # in nonzeros, for a rough fit's passes of either kind after the first
+_FEW_WIDE = 1e-3  # of the rows; so many are chance in a huge matrix, and not worth five passes
 _SAMPLE = 10_000  # values enough for a quantile
 _NONE: Floats = np.zeros(0)
 
@@ -203,7 +204,8 @@ class _Fit:
         form, anywhere = self._form, self._sharing.any
         of_rows, of_columns = _sum_logs(form, _NONE)
         wide_rows = _wide_among(np.arange(len(form.rows)), form, _NONE)
-        is_wide = anywhere(len(wide_rows) > 0)
+        ignored = _FEW_WIDE * form.shape[0] if self._passes == 1 else 0
+        is_wide = sum(self._sharing.each(len(wide_rows))) > ignored
         self._fit_from(of_rows, of_columns, _WIDE_PASSES if is_wide else _PLAIN_PASSES)
 
         # Entries are faint only if they lie far apart in any units, as rounding's or a kernel's do.
