@@ -72,14 +72,7 @@ def row_ranges(
 def column_locks(matrix: _Csr, has_lower: Flags, has_upper: Flags, locks: Integers, /) -> None: ...
 def submatrix(matrix: _Csr, is_kept: Flags, new_columns: Integers, result: _Csr, /) -> None: ...
 def choose_pivots(
-    matrix: _Csr,
-    rows: Integers,
-    ranks: Floats,
-    longest: Floats,
-    share: float,
-    filling: float,
-    places: Integers,
-    /,
+    matrix: _Csr, rows: Integers, ranks: Floats, longest: Floats, share: float, places: Integers, /
 ) -> None: ...
 def eliminate(
     matrix: _Csr, columns: Integers, rows: Integers, pivots: Floats, noise: float, result: _Csr, /

@@ -83,7 +83,14 @@ class Confirmation(Stateful):
             unprovable = CLEARLY / self._tolerance  # a floor under it could never become a proof
             state.goal = max(state.goal, min(residual, 1) / clear_fall, unprovable)
             state.is_overdue = True
-        return residual <= state.goal and all(map(le, state.residuals, state.own_goals))
+        return self.is_reached
+
+    @property
+    def is_reached(self) -> bool:
+        """Whether a goal has been set, and both residuals have met it."""
+        state = self.state
+        is_low = bool(state.goal) and max(state.residuals) <= state.goal
+        return is_low and all(map(le, state.residuals, state.own_goals))
 
     def withdraw(self) -> None:
         """Forgets the goal, as the point that it was set for has proved not to be the answer."""

@@ -83,10 +83,10 @@ class Termination(Stateful):
     def proposals(self, candidates: list[Candidate]) -> Iterator[ProposedPoint]:
         """Yields the best point once it is confirmed, and before it those in dispute."""
         for candidate in filter(self._is_in_dispute, candidates):
-            confirmed_at = 0.0 if self._confirmation else 1.0
-            yield self._proposal(
-                candidate.point, self._estimate(candidate).in_tolerances, confirmed_at
-            )
+            estimate, state = self._estimate(candidate), self.state
+            is_answer = abs(estimate.errors.objective - state.best_objective) <= state.allowance
+            is_confirmed = not self._confirmation or (is_answer and self._confirmation.is_reached)
+            yield self._proposal(candidate.point, estimate.in_tolerances, float(is_confirmed))
             self._remember(candidate)
 
         if _PAUSE.is_due(self._counts.steps, self.state.judged_at) and self._is_confirmed():

@@ -17,7 +17,7 @@ from pdcs.presolve.cones import cones_to_rows, cones_to_variables
 from pdcs.presolve.faces import has_far_optimum, outward_multipliers
 from pdcs.presolve.reduction import Policy, Reduced, Reduction, Repeatable
 from pdcs.presolve.rows import drop_rows, force_rows
-from pdcs.presolve.substitution import substitute
+from pdcs.presolve.substitution import substitute, substitute_with_fill
 from pdcs.problem.standard_form import StandardForm
 from pdcs.settings.tuning import USES
 
@@ -25,7 +25,7 @@ _MOST_ROUNDS = 12  # a chain of equalities halves in each, so this shortens one 
 _WORTH_A_ROUND = 0.01  # the share of rows and columns that the last round must have removed
 
 _Rule = Callable[[StandardForm, Policy], Reduced]
-_RULES: tuple[_Rule, ...] = (drop_rows, force_rows, fix_columns, substitute)
+_RULES: tuple[_Rule, ...] = (drop_rows, force_rows, fix_columns, substitute, substitute_with_fill)
 _RULES_THAT_IGNORE_VALUES: tuple[_Rule, ...] = (drop_rows, substitute)
 
 

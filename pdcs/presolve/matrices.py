@@ -11,11 +11,6 @@ from pdcs.problem.standard_form import Domain
 
 ROUNDING = 1e-13  # a difference under this share of its terms is zero
 
-# Substitution is the same in any units, so a pivot may be small. This share of its row's largest
-# entry only keeps the factors along a chain of equalities within the range of doubles.
-_SMALLEST_PIVOT = 1e-20
-_SMALLEST_FILLING_PIVOT = 0.6  # a smaller one makes the rows that it fills nearly parallel
-
 _Arrays = tuple[Integers, Integers, Floats]
 
 
@@ -43,15 +38,17 @@ def submatrix(matrix: Sparse, rows: Flags | None = None, columns: Flags | None =
     return _matrix(result, shape)
 
 
-def choose_pivots(matrix: Sparse, rows: Integers, ranks: Floats, longest_row: Floats) -> Integers:
+def choose_pivots(
+    matrix: Sparse, rows: Integers, ranks: Floats, longest_row: Floats, least_share: float
+) -> Integers:
     """Returns for each of the rows in turn the index of its pivot in `matrix.data`, or -1.
 
     No pivot's column meets another pivot's row. Columns of lower rank come first, and those of
-    infinite rank never. A column takes no row with more entries than its `longest_row`.
+    infinite rank never. A pivot's row is no longer than its column's `longest_row`, and the pivot
+    has at least that share of the row's largest entry.
     """
     places = np.empty(len(rows), np.int64)
-    shares = _SMALLEST_PIVOT, _SMALLEST_FILLING_PIVOT
-    _native.choose_pivots(_arrays(matrix), rows, ranks, longest_row, *shares, places)
+    _native.choose_pivots(_arrays(matrix), rows, ranks, longest_row, least_share, places)
     return places
 
 

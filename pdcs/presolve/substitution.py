@@ -7,6 +7,7 @@ row stays, without x_j, to hold x_j's bounds; if those are infinite or implied, 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from pdcs.arrays import Flags, Floats, Integers, Sparse, column_lengths, dot, row_lengths
 from pdcs.presolve.matrices import ROUNDING, choose_pivots, eliminated, submatrix
@@ -21,9 +22,13 @@ from pdcs.presolve.reduction import (
     shifted_rows,
 )
 from pdcs.problem.standard_form import StandardForm
-from pdcs.settings.tuning import USES
+from pdcs.problem.units import natural_units
 
-_FILL = 4  # nonzeros that a pivot may add; with more, steps cost more than they gain
+_FILL = 6  # nonzeros that a pivot may add; with more, steps cost more than they gain
+
+# Shares of the largest entry in a pivot's row.
+_SMALLEST_PIVOT = 1e-20  # only keeps the factors along a chain of equalities within doubles
+_SMALLEST_FILLING_PIVOT = 0.1  # a smaller one makes the rows that it fills nearly parallel
 
 
 @dataclass(frozen=True)
@@ -79,32 +84,48 @@ class _Substituted(Repeatable):
 
 
 def substitute(form: StandardForm, policy: Policy) -> Reduced:
-    """Substitutes the variables whose pivots add few nonzeros."""
+    """Substitutes the variables whose pivots add no nonzeros. Only the structure decides."""
+    found = _pivots(form, policy, form.G, _SMALLEST_PIVOT, fill=None)
+    return found and _eliminate(form, *found)
+
+
+def substitute_with_fill(form: StandardForm, policy: Policy) -> Reduced:
+    """Substitutes those that add a few, if they are large terms of their rows in natural units."""
+    if not _pivots(form, policy, form.G, 0.0, _FILL):  # which spares the fit
+        return None
+    G, units = form.G, natural_units(form, may_be_rough=True)
+    terms = sp.csr_array((G.data * units.x[G.indices], G.indices, G.indptr), G.shape)
+    found = _pivots(form, policy, terms, _SMALLEST_FILLING_PIVOT, _FILL)
+    return found and _eliminate(form, *found)
+
+
+def _pivots(
+    form: StandardForm, policy: Policy, sizes: Sparse, least_share: float, fill: int | None
+) -> tuple[Flags, Integers] | None:
+    """Returns the rows that have a pivot, and its place in G; or None if they are too few."""
     lengths = row_lengths(form.G)
     defines = form.rows.is_equality & (lengths >= 2)
     if not policy.pays(form, defines):
         return None
 
-    places = np.full(len(lengths), -1)
-    shortest_first = defines.nonzero()[0][lengths[defines].argsort(kind="stable")]
-    places[shortest_first] = _pivot_places(form, shortest_first, policy)
-
-    has_pivot = places >= 0
-    return _eliminate(form, has_pivot, places[has_pivot]) if policy.pays(form, has_pivot) else None
-
-
-def _pivot_places(form: StandardForm, rows: Integers, policy: Policy) -> Integers:
-    heights, is_free = column_lengths(form.G), form.columns.is_free
-
     # The rest of the row is copied into the column's other rows, and the column goes. So does the
-    # row itself, if the variable is free. Whether a pivot may fill rows depends on its value.
+    # row itself, if the variable is free.
+    heights, is_free = column_lengths(form.G), form.columns.is_free
     copies = heights - 1 - is_free
-    may_fill = not policy.ignores_values and USES.fill_in
-    longest_row = 1 + (heights + _FILL) / np.maximum(copies, 1) if may_fill else 2.0
+    longest_row = 2.0 if fill is None else 1 + (heights + fill) / np.maximum(copies, 1)
     longest_row = np.where(copies > 0, longest_row, np.inf)
 
-    ranks = 2.0 * ~is_free + (heights > 1)  # free variables come first, then those in one row
-    return choose_pivots(form.G, rows, np.where(plain_columns(form), ranks, np.inf), longest_row)
+    # A slack with a penalty stays: spread over its row, its cost would drown the others.
+    may_go = plain_columns(form) & (is_free | (heights > 1) | (form.c == 0))
+
+    # Free variables come first, then those in one row. So do short rows.
+    ranks = np.where(may_go, 2.0 * ~is_free + (heights > 1), np.inf)
+    rows = defines.nonzero()[0][lengths[defines].argsort(kind="stable")]
+    places = np.full(len(lengths), -1)
+    places[rows] = choose_pivots(sizes, rows, ranks, longest_row, least_share)
+
+    has_pivot = places >= 0
+    return (has_pivot, places[has_pivot]) if policy.pays(form, has_pivot) else None
 
 
 def _eliminate(form: StandardForm, has_pivot: Flags, places: Integers) -> Reduced:

@@ -19,7 +19,7 @@ class Switches:
     force_rows: bool = True
     fix_columns: bool = True
     substitute: bool = True
-    fill_in: bool = True
+    substitute_with_fill: bool = True
     cones_to_rows: bool = True
     cones_to_variables: bool = True
     rotate_row_cones: bool = True

@@ -41,11 +41,9 @@ struct Functions {
     }
 
     static void pivots(const Given& matrix, In<int64_t> rows, In<double> ranks,
-                       In<double> longest_row, double smallest_share, double filling_share,
-                       Out<int64_t> result) {
+                       In<double> longest_row, double smallest_share, Out<int64_t> result) {
         choose_pivots(read(matrix), rows.data(), int64_t(rows.size()), ranks.data(),
-                      longest_row.data(), int64_t(ranks.size()), smallest_share, filling_share,
-                      result.data());
+                      longest_row.data(), int64_t(ranks.size()), smallest_share, result.data());
     }
 
     static void elimination(const Given& matrix, In<Index> new_columns, In<int64_t> rows,

@@ -78,12 +78,11 @@ void submatrix(const Csr<Index>& matrix, const bool* is_kept, const Index* new_c
 
 // Gives each of `rows` in turn the entry of least rank as its pivot, or -1 if none is left: no
 // pivot's column may meet another pivot's row. A row may pivot on a column of finite rank, if it
-// has no more entries than that column's `longest_row`. A pivot must have a share of its row's
-// largest entry, and a larger one if it fills other rows.
+// has no more entries than that column's `longest_row`.
 template <class Index>
 void choose_pivots(const Csr<Index>& matrix, const int64_t* rows, int64_t count,
                    const double* ranks, const double* longest_row, int64_t width,
-                   double smallest_share, double filling_share, int64_t* pivots) {
+                   double smallest_share, int64_t* pivots) {
     enum Use : uint8_t { unused, in_pivot_row, pivot };
     std::vector<Use> uses(width, unused);
 
@@ -102,10 +101,8 @@ void choose_pivots(const Csr<Index>& matrix, const int64_t* rows, int64_t count,
         double best_rank = std::numeric_limits<double>::infinity();
         for (Index k = start; k < end; ++k) {
             const Index column = matrix.columns[k];
-            const bool fills = end - start > 2 && std::isfinite(longest_row[column]);
-            const double least = (fills ? filling_share : smallest_share) * largest;
             const bool is_usable = uses[column] == unused && end - start <= longest_row[column] &&
-                                   std::fabs(matrix.values[k]) >= least;
+                                   std::fabs(matrix.values[k]) >= smallest_share * largest;
             if (!is_usable || ranks[column] >= best_rank) continue;
             best_rank = ranks[column];
             pivots[turn] = k;

@@ -136,7 +136,7 @@ def more_jobs(count, folder):
         return {}
 
     problem, file = PROBLEMS["linear"], as_file(PROBLEMS["linear"], folder / "saved.h5")
-    saving = {"checkpoint": str(folder / "state"), "max_iter": 100}
+    saving = {"checkpoint": str(folder / "state"), "max_iter": 50}
     from_one = saving | {"checkpoint": str(folder / "from one")}
     by_slices = saving | {"checkpoint": str(folder / "by slices")}
     pdcs.solve(problem, **from_one)

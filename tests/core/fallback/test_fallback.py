@@ -140,7 +140,7 @@ def test_an_answer_on_a_plateau_is_not_accepted(monkeypatch, capsys):
     assert "but not converged" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("options", [{"fallback": "none"}, {"preset": "paper"}, {"max_iter": 100}])
+@pytest.mark.parametrize("options", [{"fallback": "none"}, {"preset": "paper"}, {"max_iter": 50}])
 def test_nothing_is_factorised_if_that_is_not_wanted(monkeypatch, options):
     answer_with(monkeypatch, lambda _: pytest.fail("handed over"))
     assert pdcs.solve(PROBLEM, **{"tol": 1e-300, "max_iter": 5000} | options).status == "max_iter"
