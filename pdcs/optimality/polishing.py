@@ -101,7 +101,7 @@ def newton_steps(
 ) -> Iterator[Floats]:
     """Yields the ray after each Newton step. The first condition is the ray's own set.
 
-    `most_steps` limits the total number of conjugate gradient steps.
+    It ends with the first whose conjugate gradients do not converge in `most_steps`.
     """
     for _ in range(_NEWTON_STEPS):
         blocks = [each.binding_rows(ray) for each in conditions]
@@ -117,8 +117,7 @@ def newton_steps(
         ray = ray * np.where(abs(factors) > _VANISHED, factors, 0.0)
         yield ray
 
-        most_steps -= steps
-        if most_steps <= 0 or should_stop():
+        if steps == most_steps or should_stop():
             return
 
 

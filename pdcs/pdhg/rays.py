@@ -66,7 +66,7 @@ class Rays(Stateful):
             return
         state.looked_at, state.side, state.error = steps, "", math.inf
         is_converging, state.best_error = best_error < _HEADWAY * state.best_error, best_error
-        if is_converging:
+        if is_converging and USES.looks_on_stalls:
             return
         tries_any = is_on_plateau and self._engine.size.work <= _CHEAP_TO_TRY
 

@@ -15,7 +15,7 @@ from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.state import Candidate, Counts, Estimate
 from pdcs.runtime.stateful import Saved, Stateful
 from pdcs.settings.options import Settings
-from pdcs.settings.tuning import BackOff
+from pdcs.settings.tuning import USES, BackOff
 
 # A verdict costs many steps, so the next waits until the steps have grown by a factor.
 _PAUSE = BackOff(0.02)  # if the estimates pass, even as the last verdict corrects them
@@ -70,7 +70,7 @@ class Termination(Stateful):
     @property
     def best_error(self) -> float:
         """The largest of the best point's corrected estimates, in tolerances."""
-        return max(map(mul, self.state.best, self.state.corrections))
+        return float(max(map(mul, self.state.best, self.state.corrections)))
 
     def errors(self, candidate: Candidate) -> Errors:
         """Estimates of the note's errors on the original problem."""
@@ -188,7 +188,7 @@ class Termination(Stateful):
         )
         normwise = errors.in_tolerances(self._settings)
         if not self.state.is_componentwise:
-            if max(normwise) > _FAR or not self._settings.use_row_check:
+            if not self._settings.use_row_check or (max(normwise) > _FAR and USES.late_row_errors):
                 return Estimate(errors, normwise, Triple(0.0, 0.0, 0.0), math.inf)
 
             # The earlier points had it easier, so none of them stays the best.

@@ -115,11 +115,14 @@ def _pivots(
     longest_row = 2.0 if fill is None else 1 + (heights + fill) / np.maximum(copies, 1)
     longest_row = np.where(copies > 0, longest_row, np.inf)
 
-    # A slack with a penalty stays: spread over its row, its cost would drown the others.
-    may_go = plain_columns(form) & (is_free | (heights > 1) | (form.c == 0))
+    # A slack with a penalty stays: spread over its row, its cost would drown the others. In a row
+    # of two entries, it only takes another's name.
+    is_penalised = (form.c != 0) & ~is_free & np.isinf(form.columns.upper - form.columns.lower)
+    is_penalised &= not policy.ignores_values
+    longest_row[is_penalised] = np.where(heights[is_penalised] > 1, 2.0, 0.0)
 
     # Free variables come first, then those in one row. So do short rows.
-    ranks = np.where(may_go, 2.0 * ~is_free + (heights > 1), np.inf)
+    ranks = np.where(plain_columns(form), 2.0 * ~is_free + (heights > 1), np.inf)
     rows = defines.nonzero()[0][lengths[defines].argsort(kind="stable")]
     places = np.full(len(lengths), -1)
     places[rows] = choose_pivots(sizes, rows, ranks, longest_row, least_share)

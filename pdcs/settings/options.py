@@ -126,7 +126,11 @@ class Settings:
 
     # Checks and restarts
     check_freq: int = _option(
-        80, int, "Steps between tests for termination and fixed-point restarts.", least=1
+        80,
+        int,
+        "Steps between tests for termination and fixed-point restarts. "
+        "The default stretches where the steps are cheap.",
+        least=1,
     )
     use_adaptive_restart: bool = _option(
         True, bool, "Restart; on the fixed-point error, unless a measure is chosen."

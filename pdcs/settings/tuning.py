@@ -37,9 +37,11 @@ class Switches:
     spectrum_tracking: bool = True
     early_checks: bool = True
     rare_checks: bool = True
+    late_row_errors: bool = True
     weight_reset: bool = True
 
     # Rays
+    looks_on_stalls: bool = True
     iterate_as_ray: bool = True
     exact_ray: bool = True
     elastic_turns: bool = True

@@ -12,7 +12,9 @@ from support.places import SAMPLE_ANSWERS, SAMPLES, table
 from support.problems import slow_program
 
 import pdcs
+from pdcs import Progress
 from pdcs_cli.run import job
+from pdcs_cli.run.iteration_log import IterationLog, read_log
 
 DIET = SAMPLES / "diet.mps"
 KEYS = {
@@ -193,3 +195,13 @@ def test_a_verdict_is_a_sentence_with_a_check_that_passes(name, cli):
     commands = [shlex.split(line.split(": pdcs ")[1]) for line in rest if line.startswith("To ")]
     codes = {command[0]: cli(*command).code for command in commands}
     assert codes == ({"check": 0, "explain": ran.code} if ran.code else {"check": 0})
+
+
+def test_a_resumed_log_never_steps_back_in_time(tmp_path):
+    """A checkpoint's clock stops before the last row of its run's log."""
+    for iteration, seconds in ((100, 2.0), (180, 1.5)):
+        log = IterationLog(tmp_path / "log.csv", 1e-6, is_resumed=True)
+        figures = dict.fromkeys(vars(Progress)["__annotations__"], 0)
+        log.record(Progress(**figures | {"iteration": iteration, "seconds": seconds}))
+        log.file.close()
+    assert [row["seconds"] for row in read_log(tmp_path / "log.csv")] == [2.0, 2.0]

@@ -25,6 +25,7 @@ from pdcs.problem.units import natural_units
 from pdcs.runtime.stop_token import StoppedError
 from pdcs.settings.plan import Plan
 from pdcs_cli import families
+from pdcs_cli.families import fisher
 
 
 def random_problem(rows=60, columns=90, density=0.2, seed=0, **more):
@@ -264,6 +265,12 @@ def test_only_scalars_cross_between_the_upload_and_the_answer(build, monkeypatch
 def test_a_check_without_a_restart_is_one_round_trip():
     checks = traffic_of(random_problem(), max_iter=3000, tol=1e-300, restart_artificial=1.0).checks
     assert min(check["round trips"] for check in checks) == 1
+
+
+def test_a_check_with_a_restart_is_two_round_trips():
+    """A look for a ray, Lanczos steps or a new working set add some, and are the exception."""
+    checks = traffic_of(fisher(50, 200, 0.5, 0).to_problem(), fallback="none").checks
+    assert np.median([check["round trips"] for check in checks if check["restarts"]]) == 2
 
 
 def test_a_stop_during_a_slow_rescaling_leaves_a_safe_step(monkeypatch):

@@ -83,6 +83,12 @@ def test_checks_come_close_at_first():
     assert checks_of(10**6, 160, use_adaptive_scaling=False) == [80, 160]
 
 
+def test_checks_grow_rarer_where_they_would_cost_more_than_the_steps():
+    assert checks_of(100, 640)[-3:] == [320, 480, 640]
+    assert checks_of(10**6, 5000, share=0.02)[-2:] == [4480, 5120]
+    assert checks_of(100, 700, check_freq=100)[-3:] == [500, 600, 700]
+
+
 def test_a_check_whose_trial_steps_would_pass_the_limit_is_left_out():
     assert checks_of(10**6, 200, max_iter=62) == [20, 40, ("max_iter", 62)]
 

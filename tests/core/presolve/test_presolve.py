@@ -204,3 +204,32 @@ def test_wide_indices():
     wide = data["G"].copy()
     wide.indices, wide.indptr = wide.indices.astype(np.int64), wide.indptr.astype(np.int64)
     assert structure(data | {"G": wide}) == structure(data)
+
+
+def with_a_defined_variable(cost=0.0, upper=5.0):
+    """x0 = x1 + x2 + x3, and x0 is in three more rows. Substituting it adds 9 - 4 nonzeros."""
+    G = [
+        [-1, 1, 1, 1, 0, 0, 0],
+        [1, 0, 0, 0, 1, 0, 0],
+        [1, 0, 0, 0, 0, 1, 0],
+        [1, 0, 0, 0, 0, 0, 1],
+    ]
+    Q = np.diag([0.0, 1, 1, 1, 1, 1, 1])  # which keeps the others in
+    data = {"c": [cost, *np.zeros(6)], "Q": Q, "G": G, "h": [0, 3, 3, 3], "lower": 0}
+    return pdcs.Problem(**data, h_upper=[0, 9, 9, 9], upper=[upper, *[9] * 6])
+
+
+def test_a_pivot_may_add_a_few_nonzeros():
+    """With x0 = t, the objective is t^2 / 6 + 3 (3 - t)^2 / 2, which is least at t = 2.7."""
+    problem = with_a_defined_variable()
+    assert presolve(problem._form).form.G.shape[1] == 6
+    assert presolve(problem._form, ignores_values=True).form.G.shape[1] == 7
+
+    result = pdcs.solve(problem, fallback="none", tol=1e-9)
+    assert result.x == pytest.approx([2.7, 0.9, 0.9, 0.9, 0.3, 0.3, 0.3])
+    assert result.y == pytest.approx([0.9, 0.3, 0.3, 0.3])
+
+
+@pytest.mark.parametrize(("upper", "columns"), [(5.0, 6), (np.inf, 7)])
+def test_a_penalised_slack_stays(upper, columns):
+    assert presolve(with_a_defined_variable(1.0, upper)._form).form.G.shape[1] == columns
