@@ -1,5 +1,6 @@
 """The steps from one check to the next, and how many they are."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -19,7 +20,8 @@ _EARLY_CHECKS = 4  # the spacing doubles once this many of it have passed
 # A check, with its restart and rescaling, costs as much as so many whole steps and round trips.
 _CHECK_STEPS, _CHECK_TRIPS = 6, 10
 _LAUNCHES = 0.15  # of a round trip, which even the smallest step takes
-_STEPS_PER_CHECK = 2.0  # in work; with less between two checks, those grow rarer
+_STEPS_OVER_CHECKS = 2, 15  # in work, at first and in a long run
+_LATENESS = 8  # measured best over the benchmark sets
 _LONGEST_SPACING = 0.25  # of all steps so far, as restarts and rescalings wait for a check
 
 
@@ -67,8 +69,11 @@ class Schedule(Stateful):
 
         size, share = self._engine.size, self._engine.working_set.share
         check_work = _CHECK_STEPS * size.work + _CHECK_TRIPS * size.round_trip
-        step_work = share * size.work + _LAUNCHES * size.round_trip
-        wanted = _STEPS_PER_CHECK * check_work / step_work
+        check_steps = check_work / (share * size.work + _LAUNCHES * size.round_trip)
+
+        # Checks cost in inverse proportion to their spacing, and a late one in proportion to it.
+        least, most = _STEPS_OVER_CHECKS
+        wanted = check_steps * min(max(math.sqrt(steps / check_steps / _LATENESS), least), most)
 
         may_grow = usual == DEFAULTS["check_freq"] and steps >= 2 * usual  # not the user's own
         if may_grow and usual < wanted and USES.rare_checks:
