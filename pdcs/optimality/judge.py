@@ -148,7 +148,7 @@ class Judge:
 
         With no side x has no scale, and with no cost y has none: only normwise errors judge those.
         """
-        rotated, form, least = self.rotated, self.rotated.form, allowances.row
+        rotated, form = self.rotated, self.rotated.form
         rough, units = rotated.units, partial(natural_units, form, may_be_rough=may_be_rough)
         is_large = rough.is_rough and not may_be_rough
 
@@ -157,29 +157,23 @@ class Judge:
         if form is not self.form:
             activity, reduced_costs = form.activity(x), form.gradient(x) - form.dual_product(y)
 
-        def errors_of(part: _Part, duals_of: Callable[[Units], Floats]) -> Floats:
-            def by(terms_at: SizesAt, units: Units, floor: float) -> Floats:
-                def sizes_at(at: Integers) -> Floats:
-                    natural = units.objective / duals_of(units)[at]
-                    return allowances.own_sizes(part.data_at(at), terms_at(at), natural, floor)
-
-                return part.allowed.backward_errors(part.values, sizes_at, least)
-
+        def errors_of(part: _Part) -> Floats:
             # On a large problem, smaller sizes come first: they spare a product, and the fine fit.
             terms = cache(part.terms)
             for terms_at in (part.least_terms_at, lambda at: terms()[at]) if is_large else ():
-                if part.allowed.sharing.largest(errors := by(terms_at, rough, 0.0)) <= least:
+                errors = part.errors(allowances, terms_at, rough, floor=0.0)
+                if part.allowed.sharing.largest(errors) <= allowances.row:
                     return errors
                 del errors  # free its memory for the fit
-            return by(terms().take, units(), FLOOR)
+            return part.errors(allowances, terms().take, units(), FLOOR)
 
-        rows = errors_of(_rows_of(form, rotated.of_activity, x, activity), lambda units: units.y)
+        rows = errors_of(_rows_of(form, rotated.of_activity, x, activity))
         rows *= rough.has_sides
 
         allowed = rotated.of_reduced_costs
         if point.bounds is not self.form.columns:
             allowed = ConvexSet.of_multipliers(replace(point.bounds, cones=form.columns.cones))
-        columns = errors_of(_columns_of(form, allowed, x, y, reduced_costs), lambda units: units.x)
+        columns = errors_of(_columns_of(form, allowed, x, y, reduced_costs))
         columns *= rough.has_costs
 
         gap = point.objectives.backward_error(0.0, allowances)
@@ -192,11 +186,21 @@ class Judge:
 class _Part(NamedTuple):
     """The rows or the columns of a point, with what their own sizes are made of."""
 
+    are_rows: bool
     allowed: ConvexSet
     values: Floats
     data_at: SizesAt  # the magnitudes of the sides, or of the costs
     terms: Callable[[], Floats]  # each one's sum of magnitudes, which takes a pass over the matrix
     least_terms_at: SizesAt  # the magnitude of their sum, which is no larger
+
+    def errors(
+        self, allowances: Allowances, terms_at: SizesAt, units: Units, floor: float
+    ) -> Floats:
+        def sizes_at(at: Integers) -> Floats:
+            natural = units.objective / (units.y if self.are_rows else units.x)[at]
+            return allowances.own_sizes(self.data_at(at), terms_at(at), natural, floor)
+
+        return self.allowed.backward_errors(self.values, sizes_at, allowances.row)
 
 
 def _rows_of(form: StandardForm, allowed: ConvexSet, x: Floats, activity: Floats) -> _Part:
@@ -205,7 +209,7 @@ def _rows_of(form: StandardForm, allowed: ConvexSet, x: Floats, activity: Floats
         return abs(finite_or_zero(np.where(activity[at] < lower, lower, upper)))
 
     terms = partial(form.row_term_sizes, x)
-    return _Part(allowed, activity, sides_at, terms, lambda at: abs(activity[at]))
+    return _Part(True, allowed, activity, sides_at, terms, lambda at: abs(activity[at]))
 
 
 def _columns_of(
@@ -217,5 +221,5 @@ def _columns_of(
 
     c = form.c
     return _Part(
-        allowed, reduced, lambda at: abs(c[at]), terms, lambda at: abs(reduced[at] - c[at])
+        False, allowed, reduced, lambda at: abs(c[at]), terms, lambda at: abs(reduced[at] - c[at])
     )

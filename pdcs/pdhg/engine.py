@@ -261,7 +261,8 @@ class Engine:
 
         Given the number of moves `remembered` so far, it also stores the move since `mark_start`,
         and forms Anderson's extrapolation: the combination of points that best cancels the moves.
-        It measures the candidates at the places in `measured`, and may propose a working set.
+        It measures the candidates at the places in `measured`, or else the last of them. If it
+        `screens`, it proposes a working set.
         """
         points, history = self._candidates(), self._history
         mixed = None

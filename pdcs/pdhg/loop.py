@@ -27,6 +27,7 @@ from pdcs.status import Status
 
 _ACCEPTED_GROWTH = 2.0  # of the fixed-point error, by an accelerated point
 _NEARLY_OPTIMAL = 30.0  # from this many tolerances, every candidate is measured
+_EVERY_PLACE = range(3)  # among the candidates: the last zhat, the mean and the accelerated point
 _CHECK_WORK, _LAUNCH_WORK = 4e5, 1500  # in nonzeros: the host's time in a check, and in a step
 
 
@@ -170,7 +171,8 @@ class Loop(Stateful):
             remembered, self.state.moves = self.state.moves, self.state.moves + 1
         is_near = self.termination.best_error <= _NEARLY_OPTIMAL
         screens = bool(self.screening and self.screening.wants_proposal())
-        check = self.engine.check(remembered, range(3) if is_near else [self.state.leader], screens)
+        measured = _EVERY_PLACE if is_near else [self.state.leader]
+        check = self.engine.check(remembered, measured, screens)
 
         candidates = [self.restarts.probed(each) for each in check.candidates]
         if check.accelerated:

@@ -176,3 +176,15 @@ def test_a_problem_with_no_sides_finishes():
 def test_the_rough_first_scale_of_a_large_problem_does_not_reach_the_verdict(k, monkeypatch):
     monkeypatch.setattr("pdcs.problem.units._WORK", 0)
     test_a_model(least_variance, k)
+
+
+@pytest.mark.parametrize(("miss", "is_accepted"), [(1e-5, True), (1e-3, False)])
+def test_a_large_problems_row_is_held_to_its_terms(miss, is_accepted, monkeypatch):
+    """x0 - x1 = 0 has terms of 2, and may miss by 2e-4. The far row hides it from the norms."""
+    monkeypatch.setattr("pdcs.problem.units._WORK", 0)
+    G = [[1, -1, 0], [0, 1, 0], [0, 0, 1e6]]
+    judge = Judge(pdcs.Problem(c=[0, 0, 0], G=G, h=[0, 1, 1e6], h_upper=[0, 1, 1e6])._form)
+    assert judge.rotated.units.is_rough
+
+    point = judge.assess(np.array([1 + miss, 1, 1]), np.zeros(3))
+    assert judge.accepts(point, pdcs.Settings()) == is_accepted
