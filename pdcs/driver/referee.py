@@ -43,16 +43,17 @@ class Referee:
 
     def _of_ray(self, ray: ProposedRay) -> Outcome | None:
         """Polishes it on the working problem first, where presolve may have laid a cone bare."""
-        side, x, y, working = ray.side, ray.x, ray.y, self.presolved.form
+        presolved, x, y = self.presolved.unfilled(ray.x, ray.y)
+        side, working = ray.side, presolved.form
         tolerance = certificate_tolerance(side, self.settings)
         effort = Effort(tolerance, ray.polishing_steps, self.should_stop, ray.may_solve)
 
-        if self.presolved.reductions:
+        if presolved.reductions:
             certificate = certificate_against(RotatedProblem(working), side, x, y, effort)
             if not certificate.holds(tolerance):
                 return None
             x, y = working.origin()
             x, y = (x, certificate.ray) if side == "primal" else (certificate.ray, y)
 
-        x, y = self.presolved.restore(x, y, is_ray=True)
+        x, y = presolved.restore(x, y, is_ray=True)
         return ray_verdict(self.judge, side, x, y, self.settings, effort)

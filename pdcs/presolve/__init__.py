@@ -25,7 +25,7 @@ _MOST_ROUNDS = 12  # a chain of equalities halves in each, so this shortens one 
 _WORTH_A_ROUND = 0.01  # the share of rows and columns that the last round must have removed
 
 _Rule = Callable[[StandardForm, Policy], Reduced]
-_RULES: tuple[_Rule, ...] = (drop_rows, force_rows, fix_columns, substitute, substitute_with_fill)
+_RULES: tuple[_Rule, ...] = (drop_rows, force_rows, fix_columns, substitute)
 _RULES_THAT_IGNORE_VALUES: tuple[_Rule, ...] = (drop_rows, substitute)
 
 
@@ -33,6 +33,7 @@ _RULES_THAT_IGNORE_VALUES: tuple[_Rule, ...] = (drop_rows, substitute)
 class Presolved:
     form: StandardForm  # the working problem
     reductions: list[Reduction] = field(default_factory=list)
+    before_fill: "Presolved | None" = None  # the earlier stage of an LP, if pivots have filled rows
 
     @cached_property
     def has_far_optimum(self) -> bool:
@@ -67,6 +68,12 @@ class Presolved:
             x, y = reduction.restore(x, y, is_ray)
         return x, y
 
+    def unfilled(self, x: Floats, y: Floats) -> tuple["Presolved", Floats, Floats]:
+        """Returns the stage before any fill-in, where polishing converges, and these rays there."""
+        stage = self.before_fill or self
+        later = Presolved(self.form, self.reductions[len(stage.reductions) :])
+        return stage, *later.restore(x, y, is_ray=True)
+
     def reduce(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Maps a point to the working problem, for a warm start."""
         for reduction in self.reductions:
@@ -81,9 +88,9 @@ def presolve(
     """Reduces the form. `poll` may raise, and is called before each rule and in the slow ones."""
     policy, presolved = Policy(ignores_values), Presolved(form)
 
-    def step(rule: Callable[..., Reduced], *arguments: object) -> None:
+    def step(rule: Callable[..., Reduced], *arguments: object) -> bool:
         poll()
-        presolved.try_rule(rule, *arguments)
+        return presolved.try_rule(rule, *arguments)
 
     keeps_variable_cones = False
     if has_large_block(form):
@@ -103,7 +110,13 @@ def presolve(
     if not keeps_variable_cones:
         step(cones_to_rows, policy)
     lifted = presolved.form
-    _apply_in_rounds(presolved, policy, poll)
+    rules = _RULES_THAT_IGNORE_VALUES if ignores_values else _RULES
+    _apply_in_rounds(presolved, rules, policy, poll)
+
+    before_fill = Presolved(presolved.form, presolved.reductions.copy())
+    if not ignores_values and step(substitute_with_fill, policy):
+        _apply_in_rounds(presolved, (*rules, substitute_with_fill), policy, poll)
+        presolved.before_fill = None if form.has_cones else before_fill
     if presolved.form is lifted:
         presolved = unlifted
 
@@ -113,8 +126,9 @@ def presolve(
     return presolved
 
 
-def _apply_in_rounds(presolved: Presolved, policy: Policy, poll: Callable[[], object]) -> None:
-    rules = _RULES_THAT_IGNORE_VALUES if policy.ignores_values else _RULES
+def _apply_in_rounds(
+    presolved: Presolved, rules: tuple[_Rule, ...], policy: Policy, poll: Callable[[], object]
+) -> None:
     spent: set[_Rule] = set()  # the rules that have found nothing in the present problem
 
     def attempt(rule: _Rule) -> None:
