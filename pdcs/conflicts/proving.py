@@ -7,6 +7,7 @@ import numpy as np
 
 from pdcs.arrays import Floats, largest
 from pdcs.conflicts.null_space import NullSpace
+from pdcs.conflicts.ray_problem import polished
 from pdcs.conflicts.solves import Solves
 from pdcs.conflicts.support import Subsystem, uses_of
 from pdcs.optimality.certificates import Effort, infeasibility_certificate
@@ -26,7 +27,7 @@ def proved_part(
 ) -> Subsystem | None:
     """Makes an exact certificate of y, and returns the part of the system that it uses.
 
-    The cheapest way comes first. A quick try goes without the judge's long polishing.
+    The cheapest way comes first. A quick try has only those that need no solve.
     """
     effort = solves.effort
     if part := _judged(system, y, effort._replace(roughest=0.0)):
@@ -36,7 +37,11 @@ def proved_part(
     brief = effort._replace(polishing_steps=_BRIEF_POLISHING)
     if projected is not None and (part := _judged(system, projected, brief)):
         return part
-    return None if is_quick or solves.should_stop() else _judged(system, y, effort)
+    if is_quick or solves.should_stop():
+        return None
+
+    closer = polished(system, y, solves)
+    return _judged(system, y if closer is None else closer, effort)
 
 
 def _judged(system: Subsystem, y: Floats, effort: Effort) -> Subsystem | None:
