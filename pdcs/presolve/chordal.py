@@ -44,7 +44,8 @@ class _Decomposition:
         for block in sparse_blocks(form, of_rows, _LEAST_ORDER):
             poll()
             tree = clique_tree(block.graph, poll)
-            cost = sum(projection_cost(len(clique.vertices)) for clique in tree)
+            orders = (len(clique.vertices) for clique in tree)
+            cost = sum(projection_cost(order) for order in orders if order > 1)  # else only a sign
             if _LEAST_GAIN * cost <= projection_cost(block.order):
                 blocks.append(block)
                 trees.append(tree)

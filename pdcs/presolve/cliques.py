@@ -47,9 +47,9 @@ def _merged(
         owners[clique.own] = number
 
     children: list[list[int]] = [[] for _ in cliques]
-    for number, clique in enumerate(cliques[:-1]):
-        # One that shares nothing may join any other, which gathers a graph's small parts.
-        children[owners[clique.shared].min() if len(clique.shared) else number + 1].append(number)
+    for number, clique in enumerate(cliques):
+        if len(clique.shared):
+            children[owners[clique.shared].min()].append(number)
 
     tree = dict(enumerate(cliques))
     for number, own_children in enumerate(children):
