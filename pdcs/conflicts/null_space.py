@@ -7,7 +7,6 @@ makes a rough certificate exact in a few steps, and shows whether a conflict is 
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import spilu, splu
 
 from pdcs.arrays import Flags, Floats, Integers, Sparse, largest
 from pdcs.conflicts.support import Subsystem, uses_of
@@ -29,6 +28,8 @@ class NullSpace:
     """Factors stand in the order of the subsystem's rows, then of its bounds."""
 
     def __init__(self, equations: Sparse, gains: Floats, system: Sparse) -> None:
+        from scipy.sparse.linalg import splu  # slow to load
+
         self.gains = gains  # the terms of the certificate's objective, at factors of 1
         self._equations = equations
         self._order = _fill_reducing_order(system)
@@ -95,6 +96,8 @@ def _fill_reducing_order(system: Sparse) -> Integers:
 
     SciPy gives an order only with a factorisation. The cheapest is one that drops all fill.
     """
+    from scipy.sparse.linalg import spilu  # slow to load
+
     degrees = np.diff(system.indptr)
     is_dense = degrees > _DENSE * np.sqrt(len(degrees))
     sparse = np.flatnonzero(~is_dense)

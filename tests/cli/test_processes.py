@@ -48,12 +48,22 @@ def solution(folder="."):
     return json.loads(Path(folder, "m.solution.json").read_text())
 
 
+def imports_of(*arguments):
+    command = [sys.executable, "-X", "importtime", *PDCS[1:], *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stderr
+
+
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["solve", "--help"]])
 def test_help_imports_no_numpy(arguments):
-    command = [sys.executable, "-X", "importtime", *PDCS[1:], *arguments]
-    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imports = imports_of(*arguments)
     assert "click" in imports
     assert not re.search("numpy|rich", imports)
+
+
+def test_a_plain_solve_imports_no_factorisation():
+    imports = imports_of("solve", DIET, "--fallback", "none")
+    assert "scipy.sparse" in imports
+    assert not re.search(r"scipy(\.sparse)?\.linalg", imports)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])

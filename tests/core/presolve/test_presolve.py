@@ -233,3 +233,22 @@ def test_a_pivot_may_add_a_few_nonzeros():
 @pytest.mark.parametrize(("upper", "columns"), [(5.0, 6), (np.inf, 7)])
 def test_a_penalised_slack_stays(upper, columns):
     assert presolve(with_a_defined_variable(1.0, upper)._form).form.G.shape[1] == columns
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ray_comes_back_through_the_fill(seed):
+    """The last row is minus the sum of the others, with a side that contradicts theirs by 1."""
+    random = np.random.default_rng(seed)
+    definitions = np.hstack([-np.eye(4), np.kron(np.eye(4), random.uniform(1, 2, 3))])
+    uses = np.hstack([np.tile(np.eye(4), (2, 1)), random.uniform(1, 2, (8, 12))])
+    G = np.vstack([definitions, uses])
+    G = np.vstack([G, -G.sum(axis=0)])
+    h = np.append(np.zeros(12), 1.0)
+    problem = pdcs.Problem(
+        c=np.zeros(16), G=G, h=h, row_cones=[Cone("zero", 4), Cone("nonnegative", 9)]
+    )
+    assert presolve(problem._form).before_fill
+
+    result = pdcs.solve(problem, fallback="none")
+    assert result.status.startswith("primal_infeasible")
+    assert result.y / result.y[-1] == pytest.approx(np.ones(13), abs=1e-5)
