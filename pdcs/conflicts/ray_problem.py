@@ -1,8 +1,8 @@
 """Polishing a certificate by a solve: the certificates themselves are a feasibility problem.
 
 Its variables are y, and it asks that y and -G'y lie in the sets of the multipliers. PDHG ends near
-where it starts, and from a rough certificate it gains many digits in a few hundred steps. It pays on
-models that are too large for null_space.py.
+where it starts, and from a rough certificate it gains many digits in a few hundred steps. It pays
+on models that are too large for null_space.py.
 """
 
 import numpy as np
