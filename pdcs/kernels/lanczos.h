@@ -52,11 +52,11 @@ PDCS_ARGUMENTS LanczosImage {
 template <class Team>
 PDCS_FN void run(const LanczosImage& a, const Team& team, const Chunk& chunk) {
     Pack squares = 0.0;
-    PDCS_EACH(i, team, chunk.begin, chunk.end) {
-        const Pack scale = load(a.scale + i), image = scale * row_product(a.product, i);
+    each_row<Dot>(a.product, team, chunk, [&](Index i, Pack product) PDCS_INLINED {
+        const Pack scale = load(a.scale + i), image = scale * product;
         store(a.image + i, scale * image);
         squares += image * image;
-    }
+    });
     publish_sum(team, chunk, a.SQUARES, squares);
 }
 
@@ -79,15 +79,15 @@ PDCS_FN void run(const LanczosBasis& a, const Team& team, const Chunk& chunk) {
     const Pack growth = root(is_first ? 0 : a.squares[1] / a.squares[0]);
 
     Pack squares = 0.0;
-    PDCS_EACH(i, team, chunk.begin, chunk.end) {
-        const Pack scale = load(a.scale + i), product = scale * (scale * row_product(a.product, i));
+    each_row<Dot>(a.product, team, chunk, [&](Index i, Pack plain) PDCS_INLINED {
+        const Pack scale = load(a.scale + i), product = scale * (scale * plain);
         Pack next = (product - alpha * load(a.basis + i)) * over_beta;
         if (!is_first) next = next - growth * load(a.other + i);
         store(a.other + i, next);
 
         const Pack unscaled = next / scale;
         squares += unscaled * unscaled;
-    }
+    });
     publish_sum(team, chunk, a.SQUARES, squares);
 }
 

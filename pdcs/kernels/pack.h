@@ -1,12 +1,16 @@
 // A Pack is the numbers that a lane works on at a time: one on a GPU, a vector register on a CPU.
 #pragma once
 
+// PDCS_INLINED does for a lambda what PDCS_FN does for a function: a call would spill its packs.
 #if defined(__CUDACC__)
 #define PDCS_FN __device__ __forceinline__
+#define PDCS_INLINED
 #elif defined(__GNUC__)
 #define PDCS_FN inline __attribute__((always_inline))
+#define PDCS_INLINED __attribute__((always_inline))
 #else
 #define PDCS_FN inline
+#define PDCS_INLINED
 #endif
 
 // NVRTC would unroll a loop until its registers leave room for too few warps.

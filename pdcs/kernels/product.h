@@ -12,7 +12,7 @@
 
 namespace PDCS_NAMESPACE {
 
-// How far ahead a streamed matrix is asked for, and the vectors beside it: about memory's latency.
+// How far ahead a large matrix is asked for, and the vectors beside it: about memory's latency.
 constexpr Index ENTRIES_AHEAD = 256, ROWS_AHEAD = 128;
 
 // Values and columns each have the narrowest type that is exact; the other pointers are null.
@@ -24,8 +24,19 @@ PDCS_ARGUMENTS Entries {
     int* columns;
     unsigned short* narrow_columns;
     int* leading_columns;  // of every eighth entry that needs no gathering
-    Index is_streamed;     // whether they are too many to stay in the cache
+    Index is_prefetched;   // whether they are too many for a core's own cache
+    Index is_streamed;     // and for the shared one too
 };
+
+// Returns visit(values, columns), with the pointers that are in use.
+template <class Visit>
+PDCS_FN auto with_types(const Entries& a, const Visit& visit) {
+    const auto with_values = [&](const auto* columns) PDCS_INLINED {
+        if (a.values) return visit(a.values, columns);
+        return a.byte_values ? visit(a.byte_values, columns) : visit(a.float_values, columns);
+    };
+    return a.columns ? with_values(a.columns) : with_values(a.narrow_columns);
+}
 
 PDCS_ARGUMENTS Sliced {
     Entries entries;
@@ -93,17 +104,17 @@ PDCS_FN Pack fold_span(const Entries& a, const Value* values, const Column* colu
     Index k = span.begin;
     if (WIDTH > 1 && k < span.run_end) {
         for (; k < span.shared_end; k += span.stride) {
-            if (a.is_streamed) prefetch(values + k, ENTRIES_AHEAD);
+            if (a.is_prefetched) prefetch(values + k, ENTRIES_AHEAD);
             folded = Fold::with(folded, load(values + k), input[a.leading_columns[k >> 3]]);
         }
         for (; k < span.run_end; k += span.stride) {
-            if (a.is_streamed) prefetch(values + k, ENTRIES_AHEAD);
+            if (a.is_prefetched) prefetch(values + k, ENTRIES_AHEAD);
             const Index column = a.leading_columns[k >> 3] + first_lane(k);
             folded = Fold::with(folded, load(values + k), load(input + column));
         }
     }
 
-    if (WIDTH > 1 && a.is_streamed) {  // a loop of its own, as even the test slows the other
+    if (WIDTH > 1 && a.is_prefetched) {  // a loop of its own, as even the test slows the other
         for (; k < span.end; k += span.stride) {
             prefetch(values + k, ENTRIES_AHEAD);
             prefetch(columns + k, ENTRIES_AHEAD);
@@ -118,18 +129,11 @@ PDCS_FN Pack fold_span(const Entries& a, const Value* values, const Column* colu
     return folded;
 }
 
-template <class Fold, class Column>
-PDCS_FN Pack fold_span(const Entries& a, const Column* columns, const double* input,
-                       const Span& span) {
-    if (a.values) return fold_span<Fold>(a, a.values, columns, input, span);
-    if (a.byte_values) return fold_span<Fold>(a, a.byte_values, columns, input, span);
-    return fold_span<Fold>(a, a.float_values, columns, input, span);
-}
-
 template <class Fold>
 PDCS_FN Pack fold_span(const Entries& entries, const double* input, const Span& span) {
-    if (entries.columns) return fold_span<Fold>(entries, entries.columns, input, span);
-    return fold_span<Fold>(entries, entries.narrow_columns, input, span);
+    return with_types(entries, [&](const auto* values, const auto* columns) PDCS_INLINED {
+        return fold_span<Fold>(entries, values, columns, input, span);
+    });
 }
 
 template <class Fold>
@@ -146,25 +150,55 @@ PDCS_FN Pack join_parts(const Product& product, Index row) {
     return folded;
 }
 
-// A pack of rows. The same fold must have run over the segments, on the same input.
+// Joins the folds of a pack's long rows to those of its short ones.
 template <class Fold>
-PDCS_FN Pack fold_row(const Product& product, Index row) {
-    if (WIDTH > 1 && product.parts) return join_parts<Fold>(product, row);
-
-    const Sliced& a = product.matrix;
-    const Index slice = row >> 3, lane = first_lane(row);
-    Pack folded = fold_span<Fold>(a.entries, product.input, span_of_slice(a, slice, lane));
-    if (!a.link_starts) return folded;
-
-    for (Index k = a.link_starts[slice] + lane; k < a.link_starts[slice + 1]; k += SLICE) {
+PDCS_FN Pack with_segments(const Sliced& a, Index row, Pack folded) {
+    const Index* links = a.link_starts + (row >> 3);
+    for (Index k = links[0] + first_lane(row); k < links[1]; k += SLICE) {
         folded = joined<Fold>(folded, gather(a.segment_folds, a.links + k));
         if (a.is_joined) break;
     }
     return folded;
 }
 
-PDCS_FN Pack row_product(const Product& product, Index row) {
-    return product.totals ? load(product.totals + row) : fold_row<Dot>(product, row);
+template <class Fold>
+PDCS_FN Pack fold_row(const Product& product, Index row) {
+    if (product.totals) return load(product.totals + row);
+    if (WIDTH > 1 && product.parts) return join_parts<Fold>(product, row);
+
+    const Sliced& a = product.matrix;
+    const Span span = span_of_slice(a, row >> 3, first_lane(row));
+    const Pack folded = fold_span<Fold>(a.entries, product.input, span);
+    return a.link_starts ? with_segments<Fold>(a, row, folded) : folded;
+}
+
+#if PDCS_WIDTH > 1
+#include "cpu/batches.h"
+#endif
+
+// Calls finish(i, fold) for each of this lane's packs of rows. The same fold must have run over the
+// segments, on the same input.
+//
+// A streamed matrix goes row by row, as memory would stand idle while a batch is finished. There
+// ask_ahead(i) may prefetch what `finish` will need.
+template <class Fold, class Team, class Finish, class Ask>
+PDCS_FN void each_row(const Product& product, const Team& team, const Chunk& chunk,
+                      const Finish& finish, const Ask& ask_ahead) {
+    const bool is_streamed = product.matrix.entries.is_streamed;
+#if PDCS_WIDTH > 1
+    if (!is_streamed && !product.totals && !product.parts)
+        return each_row_in_batches<Fold>(product, chunk, finish);
+#endif
+    PDCS_EACH(i, team, chunk.begin, chunk.end) {
+        if (is_streamed) ask_ahead(i);
+        finish(i, fold_row<Fold>(product, i));
+    }
+}
+
+template <class Fold, class Team, class Finish>
+PDCS_FN void each_row(const Product& product, const Team& team, const Chunk& chunk,
+                      const Finish& finish) {
+    each_row<Fold>(product, team, chunk, finish, [](Index) {});
 }
 
 template <class Fold, class Team>
@@ -226,8 +260,9 @@ PDCS_ARGUMENTS Multiply {
 
 template <class Team>
 PDCS_FN void run(const Multiply& a, const Team& team, const Chunk& chunk) {
-    PDCS_EACH(i, team, chunk.begin, chunk.end)
-        store(a.output + i, load_or(a.offset, i, 0) + row_product(a.product, i));
+    each_row<Dot>(a.product, team, chunk, [&](Index i, Pack product) PDCS_INLINED {
+        store(a.output + i, load_or(a.offset, i, 0) + product);
+    });
 }
 
 // The long rows' part of FoldSizes. A unit is one segment.
@@ -254,11 +289,11 @@ PDCS_ARGUMENTS FoldSizes {
 
 template <class Team>
 PDCS_FN void run(const FoldSizes& a, const Team& team, const Chunk& chunk) {
-    PDCS_EACH(i, team, chunk.begin, chunk.end) {
-        const Pack folded = a.how == FoldSegments::SUM ? fold_row<SumOfSizes>(a.product, i)
-                                                       : fold_row<LargestSize>(a.product, i);
+    const auto finish = [&](Index i, Pack folded) PDCS_INLINED {
         store(a.output + i, magnitude(load_or(a.scale, i, 1)) * folded);
-    }
+    };
+    if (a.how == FoldSegments::SUM) each_row<SumOfSizes>(a.product, team, chunk, finish);
+    else each_row<LargestSize>(a.product, team, chunk, finish);
 }
 
 }  // namespace PDCS_NAMESPACE

@@ -80,7 +80,6 @@ PDCS_ARGUMENTS FusedStep {
 };
 
 PDCS_FN void prefetch_vectors(const FusedStep& a, Index i, const double* cost) {
-    if (!a.product.matrix.entries.is_streamed) return;
     prefetch(a.relaxation.point + i, ROWS_AHEAD);
     prefetch(a.axis.scale + i, ROWS_AHEAD);
     if (cost) prefetch(cost + i, ROWS_AHEAD);
@@ -104,12 +103,13 @@ template <class Team>
 PDCS_FN void run(const PrimalStep& a, const Team& team, const Chunk& chunk) {
     const FusedStep& fused = a.fused;
     const Pack tau = *fused.step, reflection = *fused.relaxation.reflection;
-    PDCS_EACH(i, team, chunk.begin, chunk.end) {
-        prefetch_vectors(fused, i, a.cost);
-        const Pack gradient = load(a.cost + i) - row_product(fused.product, i);
+    const auto finish = [&](Index i, Pack image) PDCS_INLINED {
+        const Pack gradient = load(a.cost + i) - image;
         const Pack x = load(fused.relaxation.point + i);
         finish_step(fused, i, primal_point(fused.axis, a.damping, i, x, gradient, tau), reflection);
-    }
+    };
+    const auto ask_ahead = [&](Index i) PDCS_INLINED { prefetch_vectors(fused, i, a.cost); };
+    each_row<Dot>(fused.product, team, chunk, finish, ask_ahead);
 }
 
 PDCS_ARGUMENTS DualStep {
@@ -120,12 +120,12 @@ template <class Team>
 PDCS_FN void run(const DualStep& a, const Team& team, const Chunk& chunk) {
     const FusedStep& fused = a.fused;
     const Pack sigma = *fused.step, reflection = *fused.relaxation.reflection;
-    PDCS_EACH(i, team, chunk.begin, chunk.end) {
-        prefetch_vectors(fused, i, nullptr);
-        const Pack activity = row_product(fused.product, i);
+    const auto finish = [&](Index i, Pack activity) PDCS_INLINED {
         const Pack y = load(fused.relaxation.point + i);
         finish_step(fused, i, dual_point(fused.axis, i, y, activity, sigma), reflection);
-    }
+    };
+    const auto ask_ahead = [&](Index i) PDCS_INLINED { prefetch_vectors(fused, i, nullptr); };
+    each_row<Dot>(fused.product, team, chunk, finish, ask_ahead);
 }
 
 // x or y, with its stored products.

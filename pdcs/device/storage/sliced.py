@@ -22,7 +22,7 @@ from pdcs.device.storage.matrix import Fold, Matrix, Moving, Source
 _SLICE_COST = 40  # of a slice's vector updates, in nonzeros
 _ENTRY_COST = 4  # of moving or counting one entry
 _NARROW_COLUMNS = 1 << 16
-_CACHED_BYTES = 1 << 21  # more entries than a core's cache holds are worth prefetching
+_OWN_CACHE, _SHARED_CACHE = 1 << 21, 1 << 23  # bytes of entries that fit, beside all else
 _VALUE_FIELDS = {1: ("byte_values", "i1"), 4: ("float_values", "f4"), 8: ("values", "f8")}
 _WORTH_BRANCHING = 0.15  # the share of regular entries that repays the loops for them
 _SAMPLED_SLICES = 512  # enough to tell that share
@@ -139,7 +139,8 @@ class SlicedMatrix(Matrix):
 
     def _pack(self) -> None:
         entries = {**self._entries, "leading_columns": self._leading_columns}
-        entries["is_streamed"] = self.entry_bytes > _CACHED_BYTES
+        entries["is_prefetched"] = self.entry_bytes > _OWN_CACHE
+        entries["is_streamed"] = self.entry_bytes > _SHARED_CACHE
         fields = {"entries": entries, "is_joined": self._is_joined, **self._tables}
         self.packed = pack("Sliced", fields, self._device)
 

@@ -110,19 +110,11 @@ void scatter_part(const ScatterRows& a, const Value* values, const Column* colum
     }
 }
 
-template <class Fold, class Column>
-void scatter_part(const ScatterRows& a, const Column* columns, Index part) {
-    const Entries& entries = a.product.matrix.entries;
-    if (entries.values) scatter_part<Fold>(a, entries.values, columns, part);
-    else if (entries.byte_values) scatter_part<Fold>(a, entries.byte_values, columns, part);
-    else scatter_part<Fold>(a, entries.float_values, columns, part);
-}
-
 template <class Fold>
 void scatter_part(const ScatterRows& a, Index part) {
-    const Entries& entries = a.product.matrix.entries;
-    if (entries.columns) scatter_part<Fold>(a, entries.columns, part);
-    else scatter_part<Fold>(a, entries.narrow_columns, part);
+    with_types(a.product.matrix.entries, [&](const auto* values, const auto* columns) {
+        scatter_part<Fold>(a, values, columns, part);
+    });
 }
 
 template <class Team>

@@ -13,6 +13,7 @@ from pdcs.device.cpu import CpuDevice
 from pdcs.device.cuda.device import TUNING, CudaDevice
 from pdcs.device.runner import Runner
 from pdcs.device.storage import problem as stored_problem
+from pdcs.device.storage import sliced
 from pdcs.device.storage.problem import Upload
 from pdcs.device.storage.scattered import ScatteredMatrix, is_worth_scattering
 
@@ -87,6 +88,22 @@ def test_products(name, tuning):
 @pytest.mark.parametrize(("how", "expected"), [("sum", np.sum), ("largest_entry", np.max)])
 def test_folds(how, expected, tuning):
     assert_folds(*uploaded(ragged()[:, :3000], tuning), how, expected)
+
+
+@pytest.mark.parametrize("instructions", cpu.instruction_sets())
+@pytest.mark.parametrize("name", MATRICES)
+def test_a_product_has_the_same_bits_in_any_cache(name, instructions, monkeypatch):
+    """Rows are taken in batches, in prefetched batches, or one by one."""
+    monkeypatch.setenv("PDCS_ISA", instructions)
+    found = set()
+    for outgrown in ("_OWN_CACHE", "_SHARED_CACHE", None):
+        stored = uploaded(MATRICES[name]())
+        assert_products(*stored)
+        _, products = applied(*stored, lambda matrix, *vectors: matrix.multiply(*vectors))
+        found.add(np.concatenate(products).tobytes())
+        if outgrown:
+            monkeypatch.setattr(sliced, outgrown, 0)
+    assert len(found) == 1
 
 
 @pytest.mark.parametrize("instructions", cpu.instruction_sets())
