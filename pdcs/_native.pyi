@@ -77,6 +77,7 @@ def choose_pivots(
 def eliminate(
     matrix: _Csr, columns: Integers, rows: Integers, pivots: Floats, noise: float, result: _Csr, /
 ) -> None: ...
+def walk_paths(graph: _Csr, order: Integers, sizes: Integers, /) -> None: ...
 def sum_logs(
     starts: Integers,
     columns: Integers,

@@ -28,7 +28,7 @@ def result_of(problem: Problem, outcome: Outcome, **facts_of_run: Any) -> Result
 
 def _of_point(form: StandardForm, point: Assessment, sign: float) -> dict[str, Any]:
     def signed(value: Any) -> Any:
-        return sign * value + 0.0  # which turns -0.0 into 0.0
+        return 0.0 + value if sign > 0 else 0.0 - value  # neither gives -0.0
 
     errors, rows = point.errors, form.rows
     measures = signed(errors.objective), signed(errors.dual_objective), *errors.relative

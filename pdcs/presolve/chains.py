@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdcs.arrays import Flags, Floats, Integers, Sparse, ranks_within, row_lengths, sparse_from
+from pdcs.presolve.matrices import submatrix, walked_paths
 from pdcs.problem.standard_form import StandardForm
 
 _SHORTEST = 250  # rows; PDHG crosses a shorter chain soon enough by itself
@@ -97,33 +98,15 @@ def _in_chains(
 def _neighbours(main: Sparse, width: int) -> Sparse:
     """Returns the graph that joins two rows if they share all their columns but one."""
     pattern = sp.csr_array((np.ones(main.nnz), main.indices, main.indptr), shape=main.shape)
-    return (pattern @ pattern.T) == width - 1
+    return ((pattern @ pattern.T) == width - 1).astype(float)
 
 
 def _long_paths(graph: Sparse) -> tuple[Integers, Integers]:
     """Returns the nodes of the graph's long paths, in order, and their sizes. Forks cut paths."""
-    nodes = np.flatnonzero(np.isin(row_lengths(graph), (1, 2)))
-    if len(nodes) < _SHORTEST:
-        return nodes[:0], nodes[:0]
-
-    from scipy.sparse.csgraph import breadth_first_order, connected_components  # slow to load
-
-    graph = graph[nodes][:, nodes]
-    _, labels = connected_components(graph, directed=False)
-
-    sizes, degrees = np.bincount(labels), row_lengths(graph)
-    starts = np.lexsort((degrees, labels))[(sizes.cumsum() - sizes)[sizes >= _SHORTEST]]
-    if not len(starts):
-        return nodes[:0], nodes[:0]
-
-    # A ring is walked one way only. One more node leads to the start of every path.
-    graph.data[graph.indptr[starts[degrees[starts] == 2]]] = False
-    (tails, heads), root = graph.nonzero(), len(nodes)
-    tails, heads = np.append(tails, np.full(len(starts), root)), np.append(heads, starts)
-    walks = sparse_from(np.ones(len(tails)), tails, heads, (root + 1, root + 1))
-
-    order = breadth_first_order(walks, root, return_predecessors=False)[1:]
-    return nodes[order[np.argsort(labels[order], kind="stable")]], sizes[sizes >= _SHORTEST]
+    is_on_path = row_lengths(graph) <= 2
+    order, sizes = walked_paths(submatrix(graph, is_on_path, is_on_path))
+    is_long = sizes >= _SHORTEST
+    return np.flatnonzero(is_on_path)[order[is_long.repeat(sizes)]], sizes[is_long]
 
 
 def _band(main: Sparse, width: int, sizes: Integers) -> Band:

@@ -68,6 +68,16 @@ def eliminated(matrix: Sparse, rows: Integers, columns: Integers, pivots: Floats
     return _matrix(result, (height, width - len(columns)))
 
 
+def walked_paths(graph: Sparse) -> tuple[Integers, Integers]:
+    """Returns the nodes of a graph without forks, path by path, and the sizes of the paths.
+
+    SciPy's graph routines take longer to import than many a problem takes to solve.
+    """
+    order, sizes = np.zeros((2, graph.shape[0]), np.int64)
+    _native.walk_paths(_arrays(graph), order, sizes)
+    return order, sizes[sizes > 0]
+
+
 def _arrays(matrix: Sparse, index: Any = None) -> _Arrays:
     return np.asarray(matrix.indptr, index), np.asarray(matrix.indices, index), matrix.data
 

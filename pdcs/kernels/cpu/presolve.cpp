@@ -52,12 +52,17 @@ struct Functions {
                   write(result));
     }
 
+    static void paths(const Given& graph, Out<int64_t> order, Out<int64_t> sizes) {
+        walk_paths(read(graph), order.data(), sizes.data());
+    }
+
     static void define_all(nb::module_& module) {
         define_exact(module, "row_ranges", ranges);
         define_exact(module, "column_locks", locks);
         define_exact(module, "submatrix", part);
         define_exact(module, "choose_pivots", pivots);
         define_exact(module, "eliminate", elimination);
+        define_exact(module, "walk_paths", paths);
     }
 };
 

@@ -150,4 +150,29 @@ void eliminate(const Csr<Index>& matrix, const Index* new_columns, const int64_t
     }
 }
 
+// Lists the nodes of a graph without forks: path by path from their ends, and then the rings.
+// `sizes` starts at 0, and gets each one's count of nodes.
+template <class Index>
+void walk_paths(const Csr<Index>& graph, int64_t* order, int64_t* sizes) {
+    std::vector<bool> is_listed(static_cast<size_t>(graph.rows));
+    const auto unlisted_neighbour = [&](int64_t node) -> int64_t {
+        for (Index k = graph.starts[node]; k < graph.starts[node + 1]; ++k)
+            if (!is_listed[graph.columns[k]]) return graph.columns[k];
+        return -1;
+    };
+
+    for (const Index most_neighbours : {1, 2})
+        for (int64_t start = 0; start < graph.rows; ++start) {
+            const Index neighbours = graph.starts[start + 1] - graph.starts[start];
+            if (is_listed[start] || neighbours > most_neighbours) continue;
+
+            for (int64_t node = start; node >= 0; node = unlisted_neighbour(node)) {
+                is_listed[node] = true;
+                *order++ = node;
+                ++*sizes;
+            }
+            ++sizes;
+        }
+}
+
 }  // namespace pdcs_host
