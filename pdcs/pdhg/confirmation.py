@@ -9,8 +9,9 @@ x and a feasible y bracket the optimum wherever they were found.
 
 import math
 from dataclasses import dataclass, field
-from operator import le
+from typing import get_args
 
+from pdcs.method import Side
 from pdcs.optimality.convergence import CLEARLY, DEEP, ROUNDING
 from pdcs.pdhg.state import Counts
 from pdcs.pdhg.trend import Trend
@@ -38,7 +39,8 @@ class ConfirmationState:
     objectives: list[float] = field(default_factory=lambda: [math.inf] * 2)
 
     goal: float = 0.0  # for both residuals; 0 while there is no point to confirm
-    own_goals: list[float] = field(default_factory=list)  # for each, so that neither stands still
+    # For each side too, so that neither stands still.
+    own_goals: list[float] = field(default_factory=lambda: [math.inf] * 2)
     patient_until: int = 0  # in iterations
     is_overdue: bool = False
 
@@ -88,13 +90,22 @@ class Confirmation(Stateful):
     @property
     def is_reached(self) -> bool:
         """Whether a goal has been set, and both residuals have met it."""
-        state = self.state
-        is_low = bool(state.goal) and max(state.residuals) <= state.goal
-        return is_low and all(map(le, state.residuals, state.own_goals))
+        return bool(self.state.goal) and not self._sides_above_goal()
+
+    @property
+    def lagging_side(self) -> Side | None:
+        """The side whose residual is above the goal, if the other's has met it."""
+        sides = self._sides_above_goal() if self.state.goal else []
+        return sides[0] if len(sides) == 1 else None
 
     def withdraw(self) -> None:
         """Forgets the goal, as the point that it was set for has proved not to be the answer."""
         self.state.goal, self.state.is_overdue = 0.0, False
+
+    def _sides_above_goal(self) -> list[Side]:
+        state = self.state
+        sides = zip(get_args(Side), state.residuals, state.own_goals, strict=True)
+        return [side for side, residual, own in sides if residual > min(state.goal, own)]
 
     def _fall_owed(self) -> float:
         window = max(_WINDOW_SHARE * self._counts.total_iterations, _LEAST_WINDOW)

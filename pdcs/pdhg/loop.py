@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from pdcs.arrays import Floats
-from pdcs.method import Checked, Proposal, ProposedPoint
+from pdcs.method import Checked, Proposal, ProposedPoint, Side
 from pdcs.optimality.errors import DataSizes, Triple
 from pdcs.pdhg.confirmation import Confirmation
 from pdcs.pdhg.engine import Engine
@@ -94,7 +94,8 @@ class Loop(Stateful):
 
             # Lines 3 and 11: the restart, with its new scale and primal weight.
             if chosen := self.restarts.choose(candidates):
-                self._restart(chosen, stop_token)
+                lagging = self._lagging_side(chosen if chosen.estimate else measured[0])
+                self._restart(chosen, lagging, stop_token)
 
             if self.screening and self.screening.review():
                 self.state.moves = 0
@@ -190,16 +191,22 @@ class Loop(Stateful):
     def _worth_measuring(self, candidates: list[Candidate]) -> list[Candidate]:
         """Returns all candidates near the end or if they are in no order, and else one."""
         first = next((each for each in candidates if each.is_measured), candidates[0])
-        is_near = (
-            first.move is None or max(self.termination.in_tolerances(first)) <= _NEARLY_OPTIMAL
-        )
-        return candidates if is_near else [first]
+        return candidates if first.move is None or self._is_nearly_optimal(first) else [first]
 
-    def _restart(self, chosen: Candidate, stop_token: StopToken) -> None:
+    def _is_nearly_optimal(self, candidate: Candidate) -> bool:
+        return max(self.termination.in_tolerances(candidate)) <= _NEARLY_OPTIMAL
+
+    def _lagging_side(self, current: Candidate) -> Side | None:
+        """Returns the side that a confirmation waits for, unless the run has left that point."""
+        if self.confirmation and self._is_nearly_optimal(current):
+            return self.confirmation.lagging_side
+        return None
+
+    def _restart(self, chosen: Candidate, lagging: Side | None, stop_token: StopToken) -> None:
         rescale = None
         if self.rescaling and self.rescaling.is_due():
             rescale = partial(
                 self.rescaling.rescale, self.engine.step, self.engine.lanczos, stop_token.poll
             )
-        if self.restarts.restart(chosen, rescale):
+        if self.restarts.restart(chosen, rescale, lagging):
             self.state.moves = 0

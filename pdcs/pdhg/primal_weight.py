@@ -2,6 +2,7 @@
 
 import math
 
+from pdcs.method import Side
 from pdcs.pdhg.measure import Move, Typical
 from pdcs.settings.tuning import USES
 
@@ -9,6 +10,7 @@ from pdcs.settings.tuning import USES
 _THETA = 0.65  # the new ratio's share in an update
 _LARGEST_CHANGE = 100.0  # at one restart, as a single epoch's moves can mislead
 _ONE_SIDED_CHANGE = 4.0  # toward the only side that has moved
+_LEAST_PUSH = 2.0  # toward a residual that lags; a restart makes no smaller change
 _WIDEST_RANGE = 1e120  # around the first weight; it only keeps the steps finite
 
 _FAR_OUT = 1e6  # from the ratio of the sizes of y and x, where one side's steps may be lost
@@ -26,8 +28,11 @@ def initial_weight(cost_norm: float, side_norm: float, natural_ratio: float) -> 
     return weight if 0 < weight < math.inf else 1.0
 
 
-def guarded_update(weight: float, initial: float, moved: Move) -> float:
-    """Moves the weight toward the ratio of the dual and primal moves, by a bounded factor."""
+def guarded_update(weight: float, initial: float, moved: Move, lagging: Side | None) -> float:
+    """Moves the weight toward the ratio of the dual and primal moves, by a bounded factor.
+
+    If the run only waits for the `lagging` side's residual, the weight must move in its favour.
+    """
     primal, dual = math.sqrt(moved.primal_squares), math.sqrt(moved.dual_squares)
     if primal > 0 and dual > 0:
         log_ratio = math.log(dual) - math.log(primal)
@@ -35,6 +40,13 @@ def guarded_update(weight: float, initial: float, moved: Move) -> float:
         proposed = _near(smoothed, weight, _LARGEST_CHANGE)
     else:
         proposed = weight * _ONE_SIDED_CHANGE ** ((dual > 0) - (primal > 0))
+
+    # Longer dual steps lower the primal residual, and longer primal steps the dual one.
+    if lagging and USES.lagging_residual:
+        if lagging == "primal":
+            proposed = max(proposed, weight * _LEAST_PUSH)
+        else:
+            proposed = min(proposed, weight / _LEAST_PUSH)
     return _near(proposed, initial, _WIDEST_RANGE)
 
 

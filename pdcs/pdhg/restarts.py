@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from pdcs.device.storage.vectors import Point
+from pdcs.method import Side
 from pdcs.pdhg.engine import Engine
 from pdcs.pdhg.measure import Move
 from pdcs.pdhg.momentum import next_friction
@@ -108,14 +109,16 @@ class Restarts(Stateful):
         is_long = steps - state.epoch_start >= settings.restart_artificial * steps
         return candidates[values.index(value)] if has_decayed or has_stalled or is_long else None
 
-    def restart(self, chosen: Candidate, rescale: Callable[[], float] | None) -> bool:
+    def restart(
+        self, chosen: Candidate, rescale: Callable[[], float] | None, lagging: Side | None
+    ) -> bool:
         """Restarts, with `rescale` if that is due. Returns whether the step sizes have changed."""
         engine = self._engine
         moved = chosen.from_anchor or engine.distance_from_anchor(chosen.point)
         engine.restart_from(chosen.point)
 
         step = rescale() if rescale else engine.step
-        weight = self._next_weight(moved)
+        weight = self._next_weight(moved, lagging)
         friction = next_friction(engine.friction, moved) if self._plan.fuses_steps else 1.0
         changes = weight / engine.weight, friction / engine.friction
         changes_steps = rescale is not None or any(map(self._is_worth_making, changes))
@@ -147,7 +150,7 @@ class Restarts(Stateful):
             return not 1 / _SMALL_CHANGE < change < _SMALL_CHANGE
         return change != 1
 
-    def _next_weight(self, moved: Move) -> float:
+    def _next_weight(self, moved: Move, lagging: Side | None) -> float:
         rule = self._plan.settings.weight_rule
         weight, initial = self._engine.weight, self.state.initial_weight
         if rule == "fixed" or not math.isfinite(moved.primal_squares + moved.dual_squares):
@@ -155,7 +158,7 @@ class Restarts(Stateful):
         if rule == "note":
             return note_update(weight, initial, moved)
 
-        weight = guarded_update(weight, initial, moved)
+        weight = guarded_update(weight, initial, moved, lagging)
         if may_be_stuck(weight, initial, moved):
             return unstuck(
                 weight, moved, self._engine.size_of(self._engine.anchor), self._engine.typical

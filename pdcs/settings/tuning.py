@@ -39,6 +39,7 @@ class Switches:
     rare_checks: bool = True
     late_row_errors: bool = True
     weight_reset: bool = True
+    lagging_residual: bool = True
 
     # Rays
     looks_on_stalls: bool = True

@@ -46,7 +46,22 @@ def test_a_restart_is_due(errors, epoch, is_due):
 )
 def test_the_weight_follows_the_moves(moves, weight):
     moved = Move(*(each**2 for each in moves))
-    assert guarded_update(1.0, 1.0, moved) == pytest.approx(weight)
+    assert guarded_update(1.0, 1.0, moved, None) == pytest.approx(weight)
+
+
+@pytest.mark.parametrize(
+    ("residuals", "weights"),
+    [([0.9, 1e-12], [2, 4]), ([1e-12, 0.9], [1 / 4, 1 / 2]), ([0.9, 0.9], [1 / 4, 4])],
+)
+def test_the_weight_favours_the_only_residual_that_is_yet_to_be_confirmed(residuals, weights):
+    """The moves alone would divide the weight by 4, and multiply it by 4."""
+    confirmation = Confirmation(counts := Counts(), Trend(counts), 1e9, tolerance=1e-6)
+    confirmation.observe(residuals, [0, 0], answer=0, allowance=1)
+    assert confirmation.lagging_side is None
+    assert not confirmation.confirms()
+
+    moves, lagging = (Move(1, 0), Move(0, 1)), confirmation.lagging_side
+    assert [guarded_update(1.0, 1.0, moved, lagging) for moved in moves] == weights
 
 
 def test_a_weight_under_which_x_cannot_move_is_reset():

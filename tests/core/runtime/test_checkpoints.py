@@ -94,9 +94,10 @@ def test_an_optimal_run_can_be_repeated_tightened_or_replaced(path):
     assert again.x == pytest.approx(first.x, abs=1e-12)
 
     records = []
-    tighter = pdcs.solve(PROBLEM, tol=1e-7, checkpoint=path, callback=records.append)
+    tighter = pdcs.solve(PROBLEM, tol=1e-12, checkpoint=path, callback=records.append)
     assert records[0].iteration > first.iterations
-    assert tighter.objective == pytest.approx(VALUE, rel=1e-5)
+    assert tighter.gap <= 1e-12 < first.gap
+    assert tighter.objective == pytest.approx(VALUE, rel=1e-9)
 
     assert pdcs.solve(pdcs.Problem(c=[1], lower=2), checkpoint=path).objective == 2
 
