@@ -31,6 +31,8 @@ _STEP_OVERHEAD = 5000  # in nonzeros: a step's share of the checks
 _PATIENCE_SHARE, _LEAST_PATIENCE = 0.5, 500
 _CLEAR_FALL = 3.0, 10.0  # for a costly run, and a cheap one; a floor moves a little with the scale
 
+_LONG_RUN = 1000  # iterations; in fewer, the later residual is most often falling well by itself
+
 
 @dataclass
 class ConfirmationState:
@@ -94,8 +96,10 @@ class Confirmation(Stateful):
 
     @property
     def lagging_side(self) -> Side | None:
-        """The side whose residual is above the goal, if the other's has met it."""
-        sides = self._sides_above_goal() if self.state.goal else []
+        """The side whose residual keeps a long run waiting, when the other's has met the goal."""
+        if not self.state.goal or self._counts.total_iterations < _LONG_RUN:
+            return None
+        sides = self._sides_above_goal()
         return sides[0] if len(sides) == 1 else None
 
     def withdraw(self) -> None:

@@ -57,9 +57,10 @@ def test_the_weight_favours_the_only_residual_that_is_yet_to_be_confirmed(residu
     """The moves alone would divide the weight by 4, and multiply it by 4."""
     confirmation = Confirmation(counts := Counts(), Trend(counts), 1e9, tolerance=1e-6)
     confirmation.observe(residuals, [0, 0], answer=0, allowance=1)
-    assert confirmation.lagging_side is None
     assert not confirmation.confirms()
+    assert confirmation.lagging_side is None, "a short run is left alone"
 
+    counts.steps = 1000
     moves, lagging = (Move(1, 0), Move(0, 1)), confirmation.lagging_side
     assert [guarded_update(1.0, 1.0, moved, lagging) for moved in moves] == weights
 
