@@ -41,8 +41,7 @@ class ConfirmationState:
     objectives: list[float] = field(default_factory=lambda: [math.inf] * 2)
 
     goal: float = 0.0  # for both residuals; 0 while there is no point to confirm
-    # For each side too, so that neither stands still.
-    own_goals: list[float] = field(default_factory=lambda: [math.inf] * 2)
+    own_goals: list[float] = field(default_factory=list)  # for each, so that neither stands still
     patient_until: int = 0  # in iterations
     is_overdue: bool = False
 

@@ -198,9 +198,8 @@ class Loop(Stateful):
 
     def _lagging_side(self, current: Candidate) -> Side | None:
         """Returns the side that a confirmation waits for, unless the run has left that point."""
-        if self.confirmation and self._is_nearly_optimal(current):
-            return self.confirmation.lagging_side
-        return None
+        side = self.confirmation.lagging_side if self.confirmation else None
+        return side if side and self._is_nearly_optimal(current) else None
 
     def _restart(self, chosen: Candidate, lagging: Side | None, stop_token: StopToken) -> None:
         rescale = None

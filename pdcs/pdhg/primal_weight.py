@@ -10,7 +10,7 @@ from pdcs.settings.tuning import USES
 _THETA = 0.65  # the new ratio's share in an update
 _LARGEST_CHANGE = 100.0  # at one restart, as a single epoch's moves can mislead
 _ONE_SIDED_CHANGE = 4.0  # toward the only side that has moved
-_LEAST_PUSH = 2.0  # toward a residual that lags; a restart makes no smaller change
+SMALL_CHANGE = 2.0  # of the weight or the friction; less is not worth Anderson's history
 _WIDEST_RANGE = 1e120  # around the first weight; it only keeps the steps finite
 
 _FAR_OUT = 1e6  # from the ratio of the sizes of y and x, where one side's steps may be lost
@@ -44,9 +44,9 @@ def guarded_update(weight: float, initial: float, moved: Move, lagging: Side | N
     # Longer dual steps lower the primal residual, and longer primal steps the dual one.
     if lagging and USES.lagging_residual:
         if lagging == "primal":
-            proposed = max(proposed, weight * _LEAST_PUSH)
+            proposed = max(proposed, weight * SMALL_CHANGE)
         else:
-            proposed = min(proposed, weight / _LEAST_PUSH)
+            proposed = min(proposed, weight / SMALL_CHANGE)
     return _near(proposed, initial, _WIDEST_RANGE)
 
 

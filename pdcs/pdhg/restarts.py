@@ -12,14 +12,13 @@ from pdcs.pdhg.measure import Move
 from pdcs.pdhg.momentum import next_friction
 from pdcs.pdhg.paper.duality_gap import kkt_error, normalized_gap
 from pdcs.pdhg.paper.primal_weight import note_update
-from pdcs.pdhg.primal_weight import guarded_update, may_be_stuck, unstuck
+from pdcs.pdhg.primal_weight import SMALL_CHANGE, guarded_update, may_be_stuck, unstuck
 from pdcs.pdhg.state import Candidate, Counts
 from pdcs.pdhg.step_size import fixed_point_error, movement
 from pdcs.runtime.stateful import Stateful
 from pdcs.settings.plan import Plan
 
 FIXED_POINT, GAP, KKT = "fixed_point", "gap", "kkt"  # the measures of progress
-_SMALL_CHANGE = 2.0  # of the weight or the friction; less is not worth Anderson's history
 
 
 @dataclass
@@ -147,7 +146,7 @@ class Restarts(Stateful):
 
     def _is_worth_making(self, change: float) -> bool:
         if self._plan.anderson_memory:
-            return not 1 / _SMALL_CHANGE < change < _SMALL_CHANGE
+            return not 1 / SMALL_CHANGE < change < SMALL_CHANGE
         return change != 1
 
     def _next_weight(self, moved: Move, lagging: Side | None) -> float:
